@@ -1,0 +1,1 @@
+"""Numerics with no I/O: power curves, air density, Weibull and the three-stage model."""

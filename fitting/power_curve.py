@@ -1,0 +1,79 @@
+"""A turbine's power curve: the logit, a table of its bias, and the scatter around the two."""
+
+import math
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.logit import Logit
+
+TABLE_STEP_MS = 0.5
+DEFAULT_SCATTER_SHARE = 0.04
+
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+
+
+class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
+    """Only the logit's four parameters are required, so a curve can be written by hand.
+
+    Entry `i` of a table holds at `i · TABLE_STEP_MS`; the last entry holds from there on.
+    """
+
+    a: Positive
+    m: float
+    n: Positive
+    tau: Positive
+    residual_kw: tuple[float, ...] = ()
+    scatter_kw: tuple[Positive, ...] = ()
+    rated_kw: Positive | None = None
+    wind_min_ms: float = 0.0
+    wind_max_ms: float = 25.0
+    density_normalised: bool = False
+    """Whether the curve takes wind speed normalised to standard air."""
+    typical_temp_c: Annotated[float, msgspec.Meta(ge=-90, le=70)] = 15.0
+    typical_pressure_hpa: Positive = 1013.25
+    """The typical values stand in where a record has no reading."""
+    rows: int = 0
+    mad_kw: float | None = None
+    rmse_kw: float | None = None
+
+    @property
+    def logit(self) -> Logit:
+        return Logit(self.a, self.m, self.n, self.tau)
+
+    @property
+    def full_power_kw(self) -> float:
+        return self.rated_kw or self.a
+
+    def expected_kw(self, speed_ms: Floats) -> Floats:
+        """Expected power. Past the strongest wind seen it stays level."""
+        speed_ms = np.clip(speed_ms, 0.0, self.wind_max_ms)
+        return self.logit.power_kw(speed_ms) + _table(self.residual_kw or (0.0,), speed_ms)
+
+    def sigma_kw(self, speed_ms: Floats) -> Floats:
+        """Standard deviation of normal operation."""
+        return _table(self.scatter_kw or (DEFAULT_SCATTER_SHARE * self.a,), speed_ms)
+
+    def at(self, speed_ms: float) -> tuple[float, float]:
+        """`expected_kw` and `sigma_kw` of one speed, at a twentieth of their cost."""
+        speed_ms = min(max(speed_ms, 0.0), self.wind_max_ms)
+        decay = math.exp(-speed_ms / self.tau)
+        logit_kw = self.a * (1 + self.m * decay) / (1 + self.n * decay)
+        position = speed_ms / TABLE_STEP_MS
+        return (
+            logit_kw + _entry(self.residual_kw or (0.0,), position),
+            _entry(self.scatter_kw or (DEFAULT_SCATTER_SHARE * self.a,), position),
+        )
+
+
+def _table(table: tuple[float, ...], speed_ms: Floats) -> Floats:
+    return np.interp(speed_ms, np.arange(len(table)) * TABLE_STEP_MS, table)
+
+
+def _entry(table: tuple[float, ...], position: float) -> float:
+    index = int(position)
+    if index + 1 >= len(table):
+        return table[-1]
+    return table[index] + (position - index) * (table[index + 1] - table[index])

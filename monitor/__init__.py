@@ -1,0 +1,1 @@
+"""The service: telemetry in; scores, alerts and tickets out."""

@@ -1,0 +1,70 @@
+"""Alerts, and the events that tell of their changes."""
+
+import hashlib
+from datetime import datetime
+from enum import StrEnum
+
+import msgspec
+
+ALERT_EVENT_FORMAT = 1
+
+
+class Kind(StrEnum):
+    STOPPED = "stopped"
+    DERATED = "derated"
+    UNDERPERFORMING = "underperforming"
+    ICING = "icing"
+    SENSOR_FAULT = "sensor_fault"
+    NO_DATA = "no_data"
+    OVERHEATING = "overheating"
+
+
+class Severity(StrEnum):
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+
+class Change(StrEnum):
+    RAISED = "raised"
+    ESCALATED = "escalated"
+    UPDATED = "updated"
+    CLEARED = "cleared"
+
+
+class Alert(msgspec.Struct, frozen=True, kw_only=True):
+    """A lasting deviation, as it stood at `updated`."""
+
+    id: str
+    site: str
+    turbine: str
+    """Empty for an alert on the whole site."""
+    kind: Kind
+    component: str = ""
+    """What tells apart alerts of one kind that are open on a turbine together."""
+    severity: Severity
+    started: datetime
+    """The estimated onset."""
+    raised: datetime
+    """The stamp of the record on which the monitor knew."""
+    updated: datetime
+    cleared: datetime | None = None
+    lost_kwh: float = 0.0
+    lost_kwh_by_turbine: dict[str, float] = {}
+    """For an alert on the whole site: the turbines it covers, and each one's share."""
+    summary: str
+    revision: int = 1
+    """Counts the alert's events, so that a repeated or stale one can be recognised."""
+
+
+class AlertEvent(msgspec.Struct, frozen=True, kw_only=True):
+    """One change of an alert. It carries the whole alert, so the newest is all one needs."""
+
+    format: int = ALERT_EVENT_FORMAT
+    change: Change
+    alert: Alert
+
+
+def alert_id(site: str, turbine: str, kind: Kind, started_s: int, component: str = "") -> str:
+    """The same incident gets the same id in every replay and in either driver."""
+    identity = msgspec.json.encode([site, turbine, kind, started_s, component])
+    return hashlib.sha256(identity).hexdigest()[:16]

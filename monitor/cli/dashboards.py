@@ -1,0 +1,5 @@
+"""Commands for Grafana."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands for the three-stage model."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that fit and manage references."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands of the streamed services."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands for wind resource, layout and rotor design."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that deliver tickets."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,167 @@
+"""The one configuration: defaults, then a TOML file, then `TURBINE_MONITOR_*` variables."""
+
+import difflib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from monitor.engine.settings import DetectionSettings
+from monitor.errors import InputError
+from monitor.grafana import GrafanaSettings
+from monitor.reading.settings import InputSettings
+from monitor.references.settings import ReferenceSettings
+from monitor.settings import Secret, Section
+from monitor.streamed.settings import InfluxSettings, KafkaSettings, ServiceSettings
+from monitor.temperatures.settings import TemperatureSettings
+from monitor.tickets.settings import TicketSettings, WebhookSettings
+
+ENV_PREFIX = "TURBINE_MONITOR_"
+CONFIG_VARIABLE = ENV_PREFIX + "CONFIG"
+
+
+class Config(Section, frozen=True, kw_only=True):
+    input: InputSettings = msgspec.field(default_factory=InputSettings)
+    references: ReferenceSettings = msgspec.field(default_factory=ReferenceSettings)
+    detection: DetectionSettings = msgspec.field(default_factory=DetectionSettings)
+    temperatures: TemperatureSettings = msgspec.field(default_factory=TemperatureSettings)
+    tickets: TicketSettings = msgspec.field(default_factory=TicketSettings)
+    webhook: WebhookSettings = msgspec.field(default_factory=WebhookSettings)
+    kafka: KafkaSettings = msgspec.field(default_factory=KafkaSettings)
+    influx: InfluxSettings = msgspec.field(default_factory=InfluxSettings)
+    service: ServiceSettings = msgspec.field(default_factory=ServiceSettings)
+    grafana: GrafanaSettings = msgspec.field(default_factory=GrafanaSettings)
+
+
+def load_config(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Config:
+    """Read the configuration, or raise `InputError` naming the file or variable at fault."""
+    if path is None and environ.get(CONFIG_VARIABLE):
+        path = Path(environ[CONFIG_VARIABLE])
+    tables = _read_toml(path) if path else {}
+    _check_keys(tables, inspect.type_info(Config), path, ())
+    origins = _apply_variables(tables, environ)
+    try:
+        return msgspec.convert(tables, Config, strict=False, dec_hook=_decode)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$.")
+        place = place.rstrip("`")
+        origin = origins.get(re.split(r"\[", place)[0]) or path or "configuration"
+        raise InputError(f"{origin}: {place or 'settings'}: {cause}") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not UTF-8 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def _decode(kind: type, value: object) -> object:
+    if kind in (Secret, Path) and isinstance(value, str):
+        return kind(value)
+    raise TypeError("expected text in quotes")
+
+
+def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
+    return kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+
+
+def _check_keys(value: object, kind: inspect.Type, path: Path | None, at: tuple[str, ...]) -> None:
+    """Refuse an unknown key, suggesting the nearest known one."""
+    tables = [option for option in _options(kind) if isinstance(option, inspect.StructType)]
+    if tables and isinstance(value, dict):
+        known = {field.encode_name: field.type for table in tables for field in table.fields}
+        known |= {table.tag_field: inspect.StrType() for table in tables if table.tag_field}
+        for key, inner in value.items():
+            if key not in known:
+                raise InputError(f"{path}: unknown key {'.'.join((*at, key))}{_hint(key, known)}")
+            _check_keys(inner, known[key], path, (*at, key))
+    for option in _options(kind):
+        if isinstance(option, inspect.CollectionType) and isinstance(value, list):
+            for inner in value:
+                _check_keys(inner, option.item_type, path, at)
+        elif isinstance(option, inspect.DictType) and isinstance(value, dict):
+            for key, inner in value.items():
+                _check_keys(inner, option.value_type, path, (*at, key))
+
+
+def _hint(key: str, known: Mapping[str, object]) -> str:
+    """The nearest key of this table or, for a key under the wrong heading, of any."""
+    elsewhere = [".".join(keys) for keys, _ in _variables().values() if keys[-1] == key]
+    nearest = (
+        difflib.get_close_matches(key, known, n=1)
+        or elsewhere
+        or difflib.get_close_matches(key, known, n=1, cutoff=0)
+    )
+    return f"; did you mean {nearest[0]}?" if nearest else ""
+
+
+def _variables(
+    table: type = Config, at: tuple[str, ...] = ()
+) -> dict[str, tuple[tuple[str, ...], inspect.Type]]:
+    """Every variable's name, with the keys and type of the setting that it overrides."""
+    found: dict[str, tuple[tuple[str, ...], inspect.Type]] = {}
+    info = inspect.type_info(table)
+    assert isinstance(info, inspect.StructType)
+    for field in info.fields:
+        keys = (*at, field.encode_name)
+        inner = _options(field.type)[0]
+        if isinstance(inner, inspect.StructType):
+            found |= _variables(inner.cls, keys)
+        else:
+            found[ENV_PREFIX + "_".join(keys).upper()] = (keys, inner)
+    return found
+
+
+def _apply_variables(tables: dict[str, Any], environ: Mapping[str, str]) -> dict[str, str]:
+    """Lay the variables over `tables`, and return which variable set which setting."""
+    variables = _variables()
+    origins = {}
+    for name, text in environ.items():
+        if not name.startswith(ENV_PREFIX) or name == CONFIG_VARIABLE or not text:
+            continue
+        if name not in variables:
+            _refuse_misspelling(name, variables)
+            continue
+        keys, kind = variables[name]
+        table = tables
+        for key in keys[:-1]:
+            table = table.setdefault(key, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{name}: the file gives {key} a value, where a table belongs")
+        table[keys[-1]] = _parse_variable(name, text, kind)
+        origins[".".join(keys)] = name
+    return origins
+
+
+def _refuse_misspelling(name: str, variables: Mapping[str, object]) -> None:
+    """Other names pass, since Kubernetes sets some with our prefix for a service of our name."""
+    suffixes = [known.removeprefix(ENV_PREFIX) for known in variables]
+    suffix = name.removeprefix(ENV_PREFIX)
+    if re.fullmatch(r"(.*_)?(SERVICE_(HOST|PORT.*)|PORT(_\d+_.*)?)", suffix):
+        return
+    if nearest := difflib.get_close_matches(suffix, suffixes, n=1, cutoff=0.8):
+        raise InputError(f"unknown variable {name}; did you mean {ENV_PREFIX}{nearest[0]}?")
+
+
+def _parse_variable(name: str, text: str, kind: inspect.Type) -> object:
+    """Lists are JSON or comma-separated, and tables are JSON."""
+    is_list = isinstance(kind, inspect.CollectionType)
+    if is_list and not re.match(r'\s*\[\s*["{\]]', text):
+        return [item.strip() for item in text.split(",")]
+    if is_list or isinstance(kind, inspect.DictType):
+        try:
+            return json.loads(text)
+        except ValueError:
+            raise InputError(f"{name}: not valid JSON") from None
+    return text

@@ -1,0 +1,1 @@
+"""The driver for files: SQLite, exports and the report."""

@@ -1,0 +1,1 @@
+"""A site's records in, scores and alerts out."""

@@ -1,0 +1,44 @@
+"""What operators can tell the detectors."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from monitor.settings import Section
+from monitor.times import to_seconds
+
+_THRESHOLD_FACTORS = {"low": 1.4, "normal": 1.0, "high": 0.75}
+
+
+class PlannedWindow(Section, frozen=True, kw_only=True):
+    """A span in which stops and caps are intended. Stamps without a zone are UTC."""
+
+    start: datetime
+    end: datetime
+    site: str | None = None
+    turbines: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if to_seconds(self.end) <= to_seconds(self.start):
+            raise ValueError("a planned window must end after it starts")
+
+    def covers(self, site: str, turbine: str, time_s: int) -> bool:
+        return (
+            self.site in (None, site)
+            and (not self.turbines or turbine in self.turbines)
+            and to_seconds(self.start) <= time_s < to_seconds(self.end)
+        )
+
+
+class DetectionSettings(Section, frozen=True, kw_only=True):
+    sensitivity: Literal["low", "normal", "high"] = "normal"
+    grace_minutes: Annotated[int, Meta(ge=10, le=1440, multiple_of=10)] = 20
+    storm_wind_ms: Annotated[float, Meta(gt=0)] = 20.0
+    planned_statuses: tuple[str | int, ...] = ()
+    planned_windows: tuple[PlannedWindow, ...] = ()
+
+    @property
+    def threshold_factor(self) -> float:
+        """How much evidence an alert takes, as a multiple of the default."""
+        return _THRESHOLD_FACTORS[self.sensitivity]

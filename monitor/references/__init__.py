@@ -1,0 +1,1 @@
+"""History in, each turbine's reference out."""

@@ -1,0 +1,1 @@
+"""Component temperatures: their normal behaviour, and departures from it."""

@@ -1,0 +1,1 @@
+"""Numerics with no I/O: wind resource, wakes, layout and rotor design."""

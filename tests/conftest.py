@@ -1,0 +1,29 @@
+"""In CI a skipped test is a failed one, so that a missing server cannot pass for a green run."""
+
+import os
+
+import pytest
+
+
+def _refuse_skip(report):
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"skipped with CI=true: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _refuse_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _refuse_skip((yield))
+
+
+@pytest.fixture(autouse=True)
+def no_ambient_configuration(monkeypatch):
+    """A developer's own variables must not point a test at their servers."""
+    for name in [name for name in os.environ if name.startswith("TURBINE_MONITOR_")]:
+        monkeypatch.delenv(name)
