@@ -1,7 +1,11 @@
 """How to read files."""
 
+from pathlib import Path
+
 from monitor.settings import Section
 
 
 class InputSettings(Section, frozen=True, kw_only=True):
-    pass
+    site: str | None = None
+    turbine: str | None = None
+    assets: Path | None = None
