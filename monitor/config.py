@@ -4,7 +4,6 @@ import difflib
 import json
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,10 +16,11 @@ from monitor.errors import InputError
 from monitor.grafana import GrafanaSettings
 from monitor.reading.settings import InputSettings
 from monitor.references.settings import ReferenceSettings
-from monitor.settings import Secret, Section
+from monitor.settings import Section
 from monitor.streamed.settings import InfluxSettings, KafkaSettings, ServiceSettings
 from monitor.temperatures.settings import TemperatureSettings
 from monitor.tickets.settings import TicketSettings, WebhookSettings
+from monitor.toml_files import convert_tables, read_tables, type_options
 
 ENV_PREFIX = "TURBINE_MONITOR_"
 CONFIG_VARIABLE = ENV_PREFIX + "CONFIG"
@@ -43,67 +43,9 @@ def load_config(path: Path | None = None, environ: Mapping[str, str] = os.enviro
     """Read the configuration, or raise `InputError` naming the file or variable at fault."""
     if path is None and environ.get(CONFIG_VARIABLE):
         path = Path(environ[CONFIG_VARIABLE])
-    tables = _read_toml(path) if path else {}
-    _check_keys(tables, inspect.type_info(Config), path, ())
+    tables = read_tables(path, Config) if path else {}
     origins = _apply_variables(tables, environ)
-    try:
-        return msgspec.convert(tables, Config, strict=False, dec_hook=_decode)
-    except msgspec.ValidationError as error:
-        cause, _, place = str(error).partition(" - at `$.")
-        place = place.rstrip("`")
-        origin = origins.get(re.split(r"\[", place)[0]) or path or "configuration"
-        raise InputError(f"{origin}: {place or 'settings'}: {cause}") from None
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: not UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-
-
-def _decode(kind: type, value: object) -> object:
-    if kind in (Secret, Path) and isinstance(value, str):
-        return kind(value)
-    raise TypeError("expected text in quotes")
-
-
-def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
-    return kind.types if isinstance(kind, inspect.UnionType) else (kind,)
-
-
-def _check_keys(value: object, kind: inspect.Type, path: Path | None, at: tuple[str, ...]) -> None:
-    """Refuse an unknown key, suggesting the nearest known one."""
-    tables = [option for option in _options(kind) if isinstance(option, inspect.StructType)]
-    if tables and isinstance(value, dict):
-        known = {field.encode_name: field.type for table in tables for field in table.fields}
-        known |= {table.tag_field: inspect.StrType() for table in tables if table.tag_field}
-        for key, inner in value.items():
-            if key not in known:
-                raise InputError(f"{path}: unknown key {'.'.join((*at, key))}{_hint(key, known)}")
-            _check_keys(inner, known[key], path, (*at, key))
-    for option in _options(kind):
-        if isinstance(option, inspect.CollectionType) and isinstance(value, list):
-            for inner in value:
-                _check_keys(inner, option.item_type, path, at)
-        elif isinstance(option, inspect.DictType) and isinstance(value, dict):
-            for key, inner in value.items():
-                _check_keys(inner, option.value_type, path, (*at, key))
-
-
-def _hint(key: str, known: Mapping[str, object]) -> str:
-    """The nearest key of this table or, for a key under the wrong heading, of any."""
-    elsewhere = [".".join(keys) for keys, _ in _variables().values() if keys[-1] == key]
-    nearest = (
-        difflib.get_close_matches(key, known, n=1)
-        or elsewhere
-        or difflib.get_close_matches(key, known, n=1, cutoff=0)
-    )
-    return f"; did you mean {nearest[0]}?" if nearest else ""
+    return convert_tables(tables, Config, str(path or "configuration"), origins)
 
 
 def _variables(
@@ -115,7 +57,7 @@ def _variables(
     assert isinstance(info, inspect.StructType)
     for field in info.fields:
         keys = (*at, field.encode_name)
-        inner = _options(field.type)[0]
+        inner = type_options(field.type)[0]
         if isinstance(inner, inspect.StructType):
             found |= _variables(inner.cls, keys)
         else:
