@@ -1,0 +1,1 @@
+"""Grafana's dashboards, data source and alert rule, as code."""

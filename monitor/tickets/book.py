@@ -1,0 +1,217 @@
+"""The ticket book: alert events in; tickets, and the messages about them, out.
+
+It reads no clock and knows no target. The same events give the same tickets and messages,
+under the same ids, however they are batched and whether or not anything is ever sent.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+
+import msgspec
+
+from dashboards.grafana.links import dashboard_link
+from monitor.alerts import Alert, AlertEvent, Kind
+from monitor.config import Config
+from monitor.tickets import policy, wording
+from monitor.tickets.store import create_tables
+from monitor.tickets.ticket import Message, Status, Ticket, TicketChange, rank
+from monitor.times import to_seconds
+
+_EVIDENCE_SENTENCES = 5
+_LINK_MARGIN = timedelta(hours=12)
+
+
+class TicketBook:
+    """Works inside the transaction of whoever owns the connection, and never commits."""
+
+    def __init__(
+        self, connection: sqlite3.Connection, config: Config, *, has_report: bool = True
+    ) -> None:
+        create_tables(connection)
+        self._db = connection
+        self._settings = config.tickets
+        self._grafana_url = config.grafana.public_url or config.grafana.url
+        self._report_url = config.tickets.report_url if has_report else ""
+
+    def apply(self, events: Iterable[AlertEvent]) -> None:
+        """Take each site's events in order. One that is repeated or outdated changes nothing."""
+        for event in events:
+            self._apply(event.alert)
+
+    def _apply(self, alert: Alert) -> None:
+        known = self._db.execute(
+            "SELECT revision, ticket_id FROM ticket_alerts WHERE id = ?", (alert.id,)
+        ).fetchone()
+        revision, ticket_id = known or (0, None)
+        if alert.revision <= revision:
+            return
+        self._db.execute(
+            "INSERT OR REPLACE INTO ticket_alerts VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                alert.id,
+                *_subject(alert),
+                alert.revision,
+                to_seconds(alert.updated),
+                ticket_id,
+                _json(alert),
+            ),
+        )
+        rule = policy.rule_for(alert.kind, not alert.turbine, self._settings)
+        if ticket := self._newest_ticket("id = ?", ticket_id):
+            self._revise(ticket, alert, rule)
+        elif policy.admits(rule, alert):
+            self._place(alert, rule)
+
+    def _place(self, alert: Alert, rule: policy.Rule) -> None:
+        """Add an alert to its subject's ticket, or open one if the rule says so."""
+        if ticket := self._ticket_to_join(alert):
+            self._attach([alert], ticket.id)
+            self._revise(ticket, alert, rule)
+            return
+        window = timedelta(days=self._settings.repeat_days)
+        recent = [
+            other
+            for other in self._alerts(
+                "site = ? AND turbine = ? AND kind = ? AND updated_s >= ? AND ticket_id IS NULL",
+                *_subject(alert),
+                to_seconds(alert.raised - window),
+            )
+            if policy.admits(rule, other)
+        ]
+        if reason := policy.reason_alone(rule, alert):
+            members = [other for other in recent if other.id == alert.id or not other.cleared]
+        elif reason := policy.reason_together(rule, recent, window):
+            members = recent
+        else:
+            return
+        ticket_id = f"tm-{alert.id}"
+        self._attach(members, ticket_id)
+        ticket = self._compose(ticket_id, alert, rule, opened=alert.updated, reason=reason)
+        self._save(ticket, TicketChange.OPENED)
+
+    def _ticket_to_join(self, alert: Alert) -> Ticket | None:
+        ticket = self._newest_ticket("site = ? AND turbine = ? AND kind = ?", *_subject(alert))
+        reopen = timedelta(days=self._settings.reopen_days)
+        is_over = ticket and ticket.recovered and alert.raised - ticket.recovered > reopen
+        return None if is_over else ticket
+
+    def _revise(self, before: Ticket, alert: Alert, rule: policy.Rule) -> None:
+        after = self._compose(before.id, alert, rule, opened=before.opened, reason=before.reason)
+        after = msgspec.structs.replace(
+            after,
+            revision=before.revision,
+            severity=max(before.severity, after.severity, key=rank),
+            priority=max(before.priority, after.priority, key=rank),
+        )
+        self._save(after, self._change(before, after))
+
+    def _change(self, before: Ticket, after: Ticket) -> TicketChange | None:
+        """What is worth telling. A loss that merely grows is told once in `update_days`."""
+        if before.recovered and after.alert_ids != before.alert_ids:
+            return TicketChange.RECURRED
+        if after.recovered and not before.recovered:
+            return TicketChange.RECOVERED
+        if (after.severity, after.priority) != (before.severity, before.priority):
+            return TicketChange.ESCALATED
+        if after.alert_ids != before.alert_ids:
+            return TicketChange.UPDATED
+        told = read_message(self._db, before.id, before.revision).ticket.updated
+        is_due = after.updated - told >= timedelta(days=self._settings.update_days)
+        return TicketChange.UPDATED if is_due else None
+
+    def _compose(
+        self, ticket_id: str, latest: Alert, rule: policy.Rule, *, opened: datetime, reason: str
+    ) -> Ticket:
+        alerts = self._alerts("ticket_id = ?", ticket_id)
+        ends = [alert.cleared for alert in alerts if alert.cleared]
+        recovered = max(ends) if len(ends) == len(alerts) else None
+        lost_kwh = sum(alert.lost_kwh for alert in alerts)
+        lost_value = lost_kwh / 1000 * self._settings.price_per_mwh
+        newest_first = [latest, *(alert for alert in reversed(alerts) if alert.id != latest.id)]
+        return Ticket(
+            id=ticket_id,
+            revision=0,
+            site=latest.site,
+            turbine=latest.turbine,
+            kind=latest.kind,
+            severity=max((alert.severity for alert in alerts), key=rank),
+            priority=policy.priority_for(lost_value, rule, self._settings),
+            status=Status.RECOVERED if recovered else Status.OPEN,
+            title=wording.title(*_subject(latest)),
+            started=alerts[0].started,
+            opened=opened,
+            updated=max(alert.updated for alert in alerts),
+            recovered=recovered,
+            lost_kwh=round(lost_kwh, 1),
+            lost_value=round(lost_value, 2),
+            currency=self._settings.currency,
+            reason=reason,
+            evidence=tuple(alert.summary for alert in newest_first[:_EVIDENCE_SENTENCES]),
+            check_first=rule.check_first,
+            link=self._link(latest, alerts[0].started),
+            alert_ids=tuple(alert.id for alert in alerts),
+        )
+
+    def _link(self, latest: Alert, started: datetime) -> str:
+        if self._grafana_url:
+            span = (started - _LINK_MARGIN, latest.updated + _LINK_MARGIN)
+            return dashboard_link(self._grafana_url, latest.site, latest.turbine, *span)
+        return f"{self._report_url}#alert-{latest.id}" if self._report_url else ""
+
+    def _save(self, ticket: Ticket, change: TicketChange | None) -> None:
+        if change:
+            ticket = msgspec.structs.replace(ticket, revision=ticket.revision + 1)
+            self._db.execute(
+                "INSERT INTO ticket_messages VALUES (?, ?, ?)",
+                (ticket.id, ticket.revision, _json(Message(change=change, ticket=ticket))),
+            )
+        self._db.execute(
+            "INSERT OR REPLACE INTO tickets VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                ticket.id,
+                *(ticket.site, ticket.turbine, ticket.kind),
+                *(ticket.severity, ticket.status, ticket.revision),
+                *(to_seconds(ticket.opened), to_seconds(ticket.updated)),
+                _json(ticket),
+            ),
+        )
+
+    def _attach(self, alerts: Sequence[Alert], ticket_id: str) -> None:
+        self._db.executemany(
+            "UPDATE ticket_alerts SET ticket_id = ? WHERE id = ?",
+            [(ticket_id, alert.id) for alert in alerts],
+        )
+
+    def _alerts(self, where: str, *values: object) -> list[Alert]:
+        rows = self._db.execute(f"SELECT body FROM ticket_alerts WHERE {where}", values)
+        alerts = [msgspec.json.decode(body, type=Alert) for (body,) in rows]
+        return sorted(alerts, key=lambda alert: (alert.started, alert.id))
+
+    def _newest_ticket(self, where: str, *values: object) -> Ticket | None:
+        row = self._db.execute(
+            f"SELECT body FROM tickets WHERE {where} ORDER BY opened_s DESC, id LIMIT 1", values
+        ).fetchone()
+        return msgspec.json.decode(row[0], type=Ticket) if row else None
+
+
+def read_tickets(connection: sqlite3.Connection) -> list[Ticket]:
+    """Every ticket as it stands, oldest first."""
+    rows = connection.execute("SELECT body FROM tickets ORDER BY opened_s, site, turbine, kind")
+    return [msgspec.json.decode(body, type=Ticket) for (body,) in rows]
+
+
+def read_message(connection: sqlite3.Connection, ticket_id: str, revision: int) -> Message:
+    [(body,)] = connection.execute(
+        "SELECT body FROM ticket_messages WHERE ticket_id = ? AND revision = ?",
+        (ticket_id, revision),
+    )
+    return msgspec.json.decode(body, type=Message)
+
+
+def _subject(alert: Alert) -> tuple[str, str, Kind]:
+    return alert.site, alert.turbine, alert.kind
+
+
+def _json(value: msgspec.Struct) -> str:
+    return msgspec.json.encode(value).decode()

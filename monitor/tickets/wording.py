@@ -1,0 +1,69 @@
+"""What a ticket says. All of it is plain text, which each target keeps from becoming markup."""
+
+from monitor.alerts import Kind
+from monitor.tickets.ticket import Message, Ticket, TicketChange
+from monitor.times import iso
+
+_HEADLINES = {
+    Kind.STOPPED: "Stopped",
+    Kind.DERATED: "Power capped",
+    Kind.UNDERPERFORMING: "Underperforming",
+    Kind.ICING: "Icing",
+    Kind.SENSOR_FAULT: "Sensor fault",
+    Kind.NO_DATA: "No data",
+    Kind.OVERHEATING: "Overheating",
+}
+
+_NEWS = {
+    TicketChange.OPENED: "Opened",
+    TicketChange.ESCALATED: "Escalated",
+    TicketChange.UPDATED: "Still going on",
+    TicketChange.RECOVERED: "Recovered",
+    TicketChange.RECURRED: "Happened again",
+}
+
+
+def one_line(text: str) -> str:
+    """Text fit for a subject line or a terminal: line breaks and control codes become spaces."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def title(site: str, turbine: str, kind: Kind) -> str:
+    subject = f"{turbine} at {site}" if turbine else f"site {site}"
+    return one_line(f"{_HEADLINES[kind]}: {subject}")
+
+
+def loss(ticket: Ticket) -> str:
+    return f"{ticket.lost_kwh:,.0f} kWh ({ticket.lost_value:,.0f} {ticket.currency})"
+
+
+def description(ticket: Ticket) -> list[str]:
+    """The lines of a new ticket, without its link."""
+    lines = [
+        f"Site: {ticket.site}",
+        f"Turbine: {ticket.turbine or 'the whole site'}",
+        f"Onset: {iso(ticket.started)}",
+        f"Recovered: {iso(ticket.recovered) if ticket.recovered else 'not yet'}",
+        f"Lost by {iso(ticket.updated)}: {loss(ticket)}",
+        f"Priority: {ticket.priority} (severity {ticket.severity})",
+        f"Why a ticket: {ticket.reason}",
+        *(f"Evidence: {sentence}" for sentence in ticket.evidence),
+        f"Check first: {ticket.check_first}",
+    ]
+    return [one_line(line) for line in lines]
+
+
+def news(message: Message) -> str:
+    return _NEWS[message.change]
+
+
+def comment(message: Message) -> list[str]:
+    """The lines that bring an existing ticket up to date, without its link."""
+    ticket = message.ticket
+    lines = [
+        f"{news(message)}: {iso(ticket.recovered or ticket.updated)}",
+        f"Evidence: {ticket.evidence[0]}",
+        f"Lost in all: {loss(ticket)}",
+        f"Priority: {ticket.priority} (severity {ticket.severity})",
+    ]
+    return [one_line(line) for line in lines]
