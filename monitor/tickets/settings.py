@@ -96,6 +96,7 @@ class JiraTarget(TargetSettings, frozen=True, kw_only=True, tag="jira"):
     priorities: dict[Priority, str] = msgspec.field(default_factory=_JIRA_PRIORITIES.copy)
     fields: dict[str, Any] = msgspec.field(default_factory=dict)
     recovered_transition: str = ""
+    recurred_transition: str = ""
     search_delay_seconds: Annotated[float, Meta(ge=0, le=3600)] = 30.0
 
     def __post_init__(self) -> None:

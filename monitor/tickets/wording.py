@@ -67,3 +67,11 @@ def comment(message: Message) -> list[str]:
         f"Priority: {ticket.priority} (severity {ticket.severity})",
     ]
     return [one_line(line) for line in lines]
+
+
+def plain_text(lines: list[str], ticket: Ticket) -> str:
+    return "\n".join([*lines, f"See: {ticket.link}"] if ticket.link else lines)
+
+
+def is_web_link(link: str) -> bool:
+    return link.startswith(("http://", "https://"))

@@ -1,0 +1,1 @@
+"""The systems that tickets go to, one a module."""

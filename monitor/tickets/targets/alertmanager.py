@@ -1,0 +1,64 @@
+"""Prometheus Alertmanager: an alert that fires while the ticket is open.
+
+Labels are the alert's identity, so sending one twice changes nothing.
+"""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from monitor.tickets import wording
+from monitor.tickets.settings import AlertmanagerTarget
+from monitor.tickets.targets.base import Target, reveal
+from monitor.tickets.targets.http import Api
+from monitor.tickets.ticket import Message, Ticket
+from monitor.times import iso
+
+
+class Alertmanager(Target):
+    settings: AlertmanagerTarget
+    latest_only = True
+
+    def __init__(self, settings: AlertmanagerTarget, timeout_s: float) -> None:
+        self.settings = settings
+        self.refresh_s = settings.refresh_seconds
+        url = f"{settings.url.rstrip('/')}/api/v2/alerts"
+        secret = reveal(settings.password if settings.user else settings.token, settings)
+        self._api = Api(settings, url, timeout_s, user=settings.user, secret=secret)
+
+    def send(self, message: Message, remote_id: str) -> str:
+        """Severity is a label, for routing. So an escalation ends one alert and starts another."""
+        ticket = message.ticket
+        alerts = [self._alert(ticket, ticket.severity, firing=not ticket.recovered)]
+        if remote_id not in ("", ticket.severity):
+            alerts.append(self._alert(ticket, remote_id, firing=False))
+        self._api.request("POST", json=alerts)
+        return str(ticket.severity)
+
+    def refresh(self, tickets: Sequence[Ticket]) -> None:
+        alerts = [self._alert(ticket, ticket.severity, firing=True) for ticket in tickets]
+        self._api.request("POST", json=alerts)
+
+    def _alert(self, ticket: Ticket, severity: str, *, firing: bool) -> dict[str, object]:
+        now = datetime.now(UTC)
+        labels = {
+            **self.settings.labels,
+            "alertname": "Turbine" + ticket.kind.title().replace("_", ""),
+            "site": ticket.site,
+            "turbine": ticket.turbine,
+            "kind": ticket.kind,
+            "severity": severity,
+            "ticket": ticket.id,
+        }
+        return {
+            "labels": {name: value for name, value in labels.items() if value},
+            "annotations": {
+                "summary": ticket.title,
+                "description": wording.plain_text(wording.description(ticket), ticket),
+                "priority": ticket.priority,
+                "lost_kwh": f"{ticket.lost_kwh:.0f}",
+            },
+            # A turbine's clock may run ahead, and an end before the start is refused.
+            "startsAt": iso(min(ticket.started, now)),
+            "endsAt": iso(now + timedelta(hours=self.settings.expire_hours if firing else 0)),
+            **({"generatorURL": ticket.link} if wording.is_web_link(ticket.link) else {}),
+        }

@@ -1,0 +1,43 @@
+"""Mail and chat, through Apprise.
+
+These offer no look-up, so a crash just after sending repeats that one notification.
+"""
+
+import logging
+
+from monitor.errors import InputError
+from monitor.tickets import wording
+from monitor.tickets.settings import AppriseTarget
+from monitor.tickets.targets.base import DeliveryError, Target, reveal
+from monitor.tickets.ticket import Message
+
+
+class Notification(Target):
+    latest_only = True
+
+    def __init__(self, settings: AppriseTarget) -> None:
+        self.settings = settings
+        try:
+            import apprise
+        except ImportError:
+            raise InputError(
+                f"ticket target {settings.label} needs the apprise extra: pip install apprise"
+            ) from None
+        # Its log quotes URLs, and these are passwords.
+        logging.getLogger("apprise").disabled = True
+        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
+        # With several, a retry for one that failed would repeat the others.
+        if not self._apprise.add(reveal(settings.url, settings)) or len(self._apprise) != 1:
+            raise InputError(f"ticket target {settings.label}: url must be one Apprise URL")
+
+    def send(self, message: Message, remote_id: str) -> str:
+        ticket = message.ticket
+        lines = [*wording.description(ticket), f"Reference: {message.id}"]
+        if not self._apprise.notify(
+            title=f"[{wording.news(message)}] {ticket.title}",
+            body=wording.plain_text(lines, ticket),
+            body_format="text",
+            notify_type="success" if ticket.recovered else "warning",
+        ):
+            raise DeliveryError("Apprise could not send; `apprise -vv -b test URL` shows why")
+        return ""
