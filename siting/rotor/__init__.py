@@ -1,0 +1,1 @@
+"""Farm and rotor design by analytical target cascading (Chen and Chan)."""
