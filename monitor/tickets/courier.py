@@ -35,7 +35,7 @@ class Courier:
     def __init__(
         self, path: Path, config: Config, *, only: str | None = None, within_days: float = inf
     ) -> None:
-        """A ticket that no target has yet, and that last changed before `within_days`, stays in."""
+        """A target is given only tickets that have changed within `within_days` of wall time."""
         self._path = path
         self._settings = config.tickets
         self._within_days = within_days

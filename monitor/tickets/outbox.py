@@ -2,7 +2,6 @@
 
 import sqlite3
 import time
-from collections.abc import Sequence
 
 import msgspec
 
@@ -63,6 +62,10 @@ class Outbox:
         self._target = target
         self._name = target.label
 
+    def is_routed(self, site: str, severity: Severity) -> bool:
+        sites = self._target.sites
+        return (not sites or site in sites) and rank(severity) >= rank(self._target.min_severity)
+
     def take_on(self, since_s: float) -> None:
         """Route here the tickets that match and have changed since then.
 
@@ -73,12 +76,7 @@ class Outbox:
             (SELECT 1 FROM ticket_deliveries WHERE target = ? AND ticket_id = id)""",
             (since_s, self._name),
         ).fetchall()
-        sites, least = self._target.sites, rank(self._target.min_severity)
-        routed = [
-            ticket_id
-            for ticket_id, site, severity in rows
-            if (not sites or site in sites) and rank(Severity(severity)) >= least
-        ]
+        routed = [id_ for id_, site, severity in rows if self.is_routed(site, Severity(severity))]
         if routed:
             self._db.execute(
                 """INSERT OR IGNORE INTO ticket_deliveries (target, ticket_id)
@@ -131,13 +129,13 @@ class Outbox:
             (self._name,),
         )
 
-    def rewind(self, ticket_ids: Sequence[str]) -> None:
-        """Send these tickets from their first message, whatever their route and age."""
-        self._db.executemany(
+    def rewind(self, ticket_id: str) -> None:
+        """Send a ticket from its first message, whatever its route and age."""
+        self._db.execute(
             """INSERT INTO ticket_deliveries (target, ticket_id) VALUES (?, ?) ON CONFLICT
             (target, ticket_id) DO UPDATE
             SET sent_revision = 0, refused = 0, attempts = min(attempts, 1)""",
-            [(self._name, ticket_id) for ticket_id in ticket_ids],
+            (self._name, ticket_id),
         )
 
     def status(self) -> TargetStatus:

@@ -150,6 +150,8 @@ class TicketSettings(Section, frozen=True, kw_only=True):
     send_since: datetime | None = None
     backfill_days: Annotated[float, Meta(ge=1, le=36_500)] = 3.0
     database: Path = msgspec.field(default_factory=lambda: Path("tickets.db"))
+    write_figures: bool | None = None
+    """Whether the dispatcher writes to InfluxDB. Unset, it does if `[influx]` is configured."""
     timeout_seconds: Annotated[float, Meta(gt=0, le=600)] = 15.0
     retry_seconds: Annotated[float, Meta(gt=0, le=3600)] = 0.5
     wait_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 20.0

@@ -1,0 +1,218 @@
+"""The dispatcher: the alerts topic in, tickets out.
+
+Its place in the topic is stored with the tickets, in one SQLite transaction, and not in a
+consumer group. So the two cannot part, and a lost database is rebuilt from the topic.
+"""
+
+import logging
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from threading import Thread
+from typing import Any
+
+from kafka import KafkaConsumer, TopicPartition
+from prometheus_client import Counter, Gauge
+
+from monitor.alerts import AlertEvent
+from monitor.config import Config
+from monitor.errors import MonitorError
+from monitor.streamed import topics
+from monitor.streamed.influx import Influx
+from monitor.streamed.kafka_access import client_options, kafka_errors
+from monitor.streamed.lines import line
+from monitor.streamed.service import Service, Unavailable, running
+from monitor.streamed.settings import InfluxSettings
+from monitor.tickets.book import TicketBook
+from monitor.tickets.courier import Courier
+from monitor.tickets.events import decode_event
+from monitor.tickets.outbox import TargetStatus
+from monitor.tickets.store import open_book, transaction
+from monitor.tickets.targets.registry import NO_TARGET, target_settings
+
+_POLL_MS = 200
+_PROBE_S = 15.0
+_PROBE_TIMEOUT_MS = 5000
+_FIGURES_POLL_S = 1.0
+_HEARTBEAT_S = 30.0
+_STATES = ("delivered", "waiting", "refused")
+
+log = logging.getLogger(__name__)
+
+
+def run_dispatcher(config: Config) -> None:
+    """Run until told to stop. A stop at any moment, `kill -9` too, loses and doubles nothing."""
+    path = config.tickets.database
+    courier = None
+    if target_settings(config):
+        courier = Courier(path, config, within_days=config.tickets.backfill_days)
+    secrets = (config.kafka.password, config.influx.token, config.influx.password)
+    with running("dispatch", config.service, secrets) as service, ExitStack() as stack:
+        connection = stack.enter_context(open_book(path, create=True))
+        if courier:
+            # Before Kafka: what is in the outbox goes out even while Kafka is away.
+            stack.enter_context(courier)
+            stack.enter_context(_figures(courier, config, service))
+        else:
+            log.warning("Tickets are kept but not sent, as %s", NO_TARGET)
+        service.wait_for(lambda: topics.ensure_topics(config.kafka))
+        consumer = stack.enter_context(closing(service.wait_for(lambda: _consumer(config))))
+        intake = _Intake(consumer, connection, config, service)
+        while not service.stop.is_set():
+            try:
+                with kafka_errors(config.kafka):
+                    intake.step()
+            except Unavailable as error:
+                log.warning("%s", error)
+                service.stop.wait(1.0)
+            if courier:
+                courier.check()
+
+
+def _consumer(config: Config) -> KafkaConsumer:
+    with kafka_errors(config.kafka):
+        return KafkaConsumer(
+            **client_options(config.kafka),
+            isolation_level="read_committed",
+            auto_offset_reset="earliest",
+            enable_auto_commit=False,
+            allow_auto_create_topics=False,
+            metadata_max_age_ms=60_000,
+        )
+
+
+class _Intake:
+    """Moves events from every partition of the alerts topic into the book."""
+
+    def __init__(
+        self, consumer: KafkaConsumer, db: sqlite3.Connection, config: Config, service: Service
+    ) -> None:
+        db.execute(
+            """CREATE TABLE IF NOT EXISTS ticket_positions (
+            topic TEXT, partition_number INTEGER, last_offset INTEGER NOT NULL,
+            last_timestamp_ms INTEGER NOT NULL, PRIMARY KEY (topic, partition_number))"""
+        )
+        self._consumer = consumer
+        self._db = db
+        self._book = TicketBook(db, config, has_report=False)
+        self._topic = config.kafka.topic(topics.ALERTS)
+        self._expected: dict[int, tuple[int, int]] = {}
+        self._probe_due_s = 0.0
+        self._is_connected = False
+        service.ready = lambda: self._is_connected
+        self._events = Counter(
+            "turbine_monitor_alert_events",
+            "Messages read from the alerts topic.",
+            ["outcome"],
+            registry=service.registry,
+        )
+        self._lag = Gauge(
+            "turbine_monitor_dispatch_lag", "Offsets still to read.", registry=service.registry
+        )
+
+    def step(self) -> None:
+        if time.monotonic() >= self._probe_due_s or not self._is_connected:
+            self._probe()
+        for partition, messages in self._consumer.poll(_POLL_MS).items():
+            first = (messages[0].offset, messages[0].timestamp)
+            if self._expected.pop(partition.partition, first) == first:
+                self._apply(messages)
+            else:
+                # The topic has been made anew or trimmed. Reading it all again does no harm.
+                self._consumer.seek_to_beginning(partition)
+
+    def _probe(self) -> None:
+        """Take on new partitions, and see that Kafka answers: a poll is silent if it doesn't."""
+        self._is_connected = False
+        numbers = self._consumer.partitions_for_topic(self._topic)
+        partitions = {TopicPartition(self._topic, number) for number in numbers or ()}
+        if not partitions:
+            raise Unavailable(f"Kafka does not list the topic {self._topic}")
+        if partitions != self._consumer.assignment():
+            self._resume(partitions)
+        ends = self._consumer.end_offsets(list(partitions), _PROBE_TIMEOUT_MS)
+        places = {each: self._consumer.position(each, _PROBE_TIMEOUT_MS) for each in partitions}
+        self._lag.set(sum(max(0, end - (places[each] or 0)) for each, end in ends.items()))
+        self._is_connected, self._probe_due_s = True, time.monotonic() + _PROBE_S
+
+    def _resume(self, partitions: set[TopicPartition]) -> None:
+        """Go to the last message read, and not past it, to see that it is still the same one."""
+        rows = self._db.execute(
+            """SELECT partition_number, last_offset, last_timestamp_ms
+            FROM ticket_positions WHERE topic = ?""",
+            (self._topic,),
+        )
+        self._expected = {number: (offset, timestamp_ms) for number, offset, timestamp_ms in rows}
+        self._consumer.assign(list(partitions))
+        for partition in partitions:
+            if partition.partition in self._expected:
+                self._consumer.seek(partition, self._expected[partition.partition][0])
+
+    def _apply(self, messages: Sequence[Any]) -> None:
+        events = [event for message in messages if (event := self._decode(message))]
+        last = messages[-1]
+        with transaction(self._db):
+            self._book.apply(events)
+            self._db.execute(
+                "REPLACE INTO ticket_positions VALUES (?, ?, ?, ?)",
+                (self._topic, last.partition, last.offset, last.timestamp),
+            )
+        self._events.labels("applied").inc(len(events))
+
+    def _decode(self, message: Any) -> AlertEvent | None:
+        where = f"{self._topic}, partition {message.partition}, offset {message.offset}"
+        try:
+            return decode_event(message.value, where)
+        except ValueError as error:
+            log.error("%s is no alert event, and is skipped: %s", where, error)
+            self._events.labels("skipped").inc()
+            return None
+
+
+@contextmanager
+def _figures(courier: Courier, config: Config, service: Service) -> Iterator[None]:
+    """Publish the delivery counts from a thread, so that a slow InfluxDB holds up no ticket."""
+    tickets = Gauge(
+        "turbine_monitor_tickets",
+        "Tickets by target and state of delivery.",
+        ["target", "state"],
+        registry=service.registry,
+    )
+    wanted = config.tickets.write_figures
+    is_wanted = config.influx != InfluxSettings() if wanted is None else wanted
+    influx = Influx(config.influx) if is_wanted else None
+
+    def publish() -> None:
+        written: list[TargetStatus] = []
+        due_s = 0.0
+        while not service.stop.wait(_FIGURES_POLL_S):
+            statuses = courier.statuses()
+            for status in statuses:
+                for state in _STATES:
+                    tickets.labels(status.target, state).set(getattr(status, state))
+            if influx and (statuses != written or time.monotonic() >= due_s):
+                _write(influx, statuses)
+                written, due_s = statuses, time.monotonic() + _HEARTBEAT_S
+
+    Thread(target=publish, daemon=True).start()
+    try:
+        yield
+    finally:
+        service.stop.set()
+
+
+def _write(influx: Influx, statuses: Sequence[TargetStatus]) -> None:
+    points = [
+        line(
+            "delivery",
+            {"target": status.target},
+            {name: getattr(status, name) for name in (*_STATES, "error")},
+            time.time_ns(),
+        )
+        for status in statuses
+    ]
+    try:
+        influx.write(points)
+    except MonitorError as error:
+        log.warning("Delivery figures not written: %s", error)

@@ -1,0 +1,107 @@
+"""Made-up alert events, and a ticket book to put them in."""
+
+from datetime import UTC, datetime, timedelta
+
+import msgspec
+
+from monitor.alerts import Alert, AlertEvent, Change, Kind, Severity, alert_id
+from monitor.config import Config, load_config
+from monitor.tickets.book import TicketBook, read_tickets
+from monitor.tickets.store import open_book, transaction
+from monitor.times import to_seconds
+
+START = datetime(2015, 3, 1, tzinfo=UTC)
+SECRET = "whsec_dHVyYmluZS1tb25pdG9yLXRlc3Qtc2VjcmV0"
+AWKWARD_NAMES = ["=1+1", "<b>x</b>", 'a" OR "b']
+
+
+def alert_events(
+    start_h=0.0,
+    hours=12.0,
+    *,
+    loss_kw=100.0,
+    kind=Kind.STOPPED,
+    site="north",
+    turbine="T1",
+    component="",
+    critical_after_h=None,
+    clears=True,
+    origin=START,
+):
+    """One alert's life: raised after half an hour, updated every six, and cleared."""
+    started = origin + timedelta(hours=start_h)
+    steps = dict.fromkeys(range(6, int(hours) + 1, 6), Change.UPDATED) | {0.5: Change.RAISED}
+    if critical_after_h:
+        steps[critical_after_h] = Change.ESCALATED
+    if clears:
+        steps[hours] = Change.CLEARED
+    events = []
+    for revision, (after_h, change) in enumerate(sorted(steps.items()), start=1):
+        now = started + timedelta(hours=after_h)
+        is_critical = critical_after_h and after_h >= critical_after_h
+        alert = Alert(
+            id=alert_id(site, turbine, kind, to_seconds(started), component),
+            site=site,
+            turbine=turbine,
+            kind=kind,
+            component=component,
+            severity=Severity.CRITICAL if is_critical else Severity.WARNING,
+            started=started,
+            raised=started + timedelta(hours=0.5),
+            updated=now,
+            cleared=now if change is Change.CLEARED else None,
+            lost_kwh=loss_kw * after_h,
+            summary=f"{turbine or site} {component or kind} for {after_h:g} h.",
+            revision=revision,
+        )
+        events.append(AlertEvent(change=change, alert=alert))
+    return events
+
+
+def in_order(*lives):
+    return sorted((event for life in lives for event in life), key=lambda e: e.alert.updated)
+
+
+def fleet_events(turbines, **options):
+    """An incident a turbine, which opens, escalates, recovers, recurs and recovers again."""
+    return in_order(
+        *(
+            life
+            for name in (f"T{number}" for number in range(turbines))
+            for life in (
+                alert_events(0, 12, turbine=name, critical_after_h=8, **options),
+                alert_events(24, 1, turbine=name, **options),
+            )
+        )
+    )
+
+
+def write_config(folder, *targets, **tickets):
+    """A configuration file with quick retries."""
+    lines = ["[tickets]", *_toml({"retry_seconds": 0.01, **tickets})]
+    for target in targets:
+        lines += ["[[tickets.targets]]", *_toml(target)]
+    path = folder / "monitor.toml"
+    path.write_text("\n".join(lines))
+    return path
+
+
+def _toml(table):
+    return [f"{key} = {_toml_value(value)}" for key, value in table.items()]
+
+
+def _toml_value(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(_toml(value)) + "}"
+    return msgspec.json.encode(value).decode()
+
+
+def configure(folder, *targets, **tickets):
+    return load_config(write_config(folder, *targets, **tickets), {})
+
+
+def fill_book(path, events, config=None):
+    with open_book(path, create=True) as connection:
+        with transaction(connection):
+            TicketBook(connection, config or Config()).apply(events)
+        return read_tickets(connection)
