@@ -1,0 +1,182 @@
+"""What a report says, as plain data. Times are seconds since the epoch."""
+
+from collections import Counter
+
+import msgspec
+
+from fitting.power_curve import PowerCurve
+
+
+class Line(msgspec.Struct, frozen=True):
+    name: str
+    values: list[float | None]
+    is_yardstick: bool = False
+    """What the measured line is compared with."""
+
+
+class Panel(msgspec.Struct, frozen=True):
+    quantity: str
+    unit: str
+    lines: list[Line]
+
+
+class Series(msgspec.Struct, frozen=True, kw_only=True):
+    """Panels on one time axis. Value `i` covers `step_s` from `start_s + i · step_s`."""
+
+    start_s: int
+    step_s: int
+    panels: list[Panel]
+
+
+class Cloud(msgspec.Struct, frozen=True, kw_only=True):
+    """The drawn points of one state, in order of time."""
+
+    state: str
+    rows: int
+    """How many there were before thinning."""
+    minutes: list[int]
+    """Each point's time since the one before; the first counts from the epoch."""
+    wind_ms: list[float]
+    power_kw: list[int]
+
+
+class Span(msgspec.Struct, array_like=True):
+    """A stretch of the timeline: `learning`, `watched`, or a state that explains a loss."""
+
+    state: str
+    start_s: int
+    end_s: int
+
+
+class History(msgspec.Struct, frozen=True, kw_only=True):
+    """One turbine's rows, boiled down."""
+
+    rows: int
+    produced_kwh: float
+    explained_kwh: dict[str, float]
+    """Energy lost in the states that raise no alert."""
+    clouds: list[Cloud]
+    spans: list[Span]
+    trend: Series | None
+
+
+class Turbine(msgspec.Struct, frozen=True, kw_only=True):
+    site: str
+    name: str
+    history: History
+    lost_kwh: dict[str, float]
+    """By cause: an alert's kind, or a state that explains the loss."""
+    curve: PowerCurve | None = None
+    curve_version: int | None = None
+    curve_from_s: int | None = None
+    note: str = ""
+    """Why there is no curve, or why it is this one."""
+
+
+class Alert(msgspec.Struct, frozen=True, kw_only=True):
+    id: str
+    site: str
+    turbine: str
+    """Empty for an alert on the whole site."""
+    covers: list[str] = []
+    """The turbines of an alert on the whole site; empty for all of them."""
+    kind: str
+    severity: str
+    started_s: int
+    raised_s: int
+    end_s: int
+    """When it cleared or, while it is open, the site's newest stamp."""
+    is_open: bool
+    lost_kwh: float
+    summary: str
+    check_first: str = ""
+    evidence: Series | None = None
+
+
+class Ticket(msgspec.Struct, frozen=True, kw_only=True):
+    id: str
+    site: str
+    turbine: str
+    kind: str
+    priority: str
+    status: str
+    opened_s: int
+    lost_kwh: float
+    lost_value: float
+    currency: str
+    title: str
+    reason: str
+    check_first: str
+    alert_ids: list[str]
+
+
+class File(msgspec.Struct, frozen=True):
+    name: str
+    form: str
+    columns: list[str]
+
+
+class Run(msgspec.Struct, frozen=True, kw_only=True):
+    """Where the rows of one run went."""
+
+    started_s: int
+    rows_read: int
+    scored: int
+    learning: int
+    duplicates: int
+    rejected: dict[str, int] = {}
+    files: list[File] = []
+    assumptions: list[str] = []
+    warnings: list[str] = []
+
+
+class Report(msgspec.Struct, frozen=True, kw_only=True):
+    start_s: int
+    end_s: int
+    turbines: list[Turbine]
+    alerts: list[Alert] = []
+    tickets: list[Ticket] = []
+    runs: list[Run] = []
+    """Newest first."""
+    credit: str = ""
+    """Whose data this is, where its licence asks to be named."""
+
+    @property
+    def sites(self) -> list[str]:
+        return sorted({turbine.site for turbine in self.turbines})
+
+    @property
+    def produced_kwh(self) -> float:
+        return sum(turbine.history.produced_kwh for turbine in self.turbines)
+
+    @property
+    def lost_kwh(self) -> float:
+        return sum(sum(turbine.lost_kwh.values()) for turbine in self.turbines)
+
+    @property
+    def lost_share(self) -> float:
+        """Of what the fleet could have produced."""
+        possible_kwh = self.produced_kwh + self.lost_kwh
+        return self.lost_kwh / possible_kwh if possible_kwh > 0 else 0.0
+
+    def causes(self) -> list[tuple[str, int, float]]:
+        """Each cause with its count of alerts and its lost kWh, costliest first."""
+        counts = Counter(alert.kind for alert in self.alerts)
+        lost_kwh = dict.fromkeys(counts, 0.0)
+        for turbine in self.turbines:
+            for cause, kwh in turbine.lost_kwh.items():
+                lost_kwh[cause] = lost_kwh.get(cause, 0.0) + kwh
+        rows = [(cause, counts[cause], kwh) for cause, kwh in lost_kwh.items()]
+        return sorted(rows, key=lambda row: (-row[2], -row[1], row[0]))
+
+    def open_alerts(self) -> list[Alert]:
+        """The most pressing first."""
+        alerts = [alert for alert in self.alerts if alert.is_open]
+        return sorted(alerts, key=lambda alert: (alert.severity != "critical", -alert.lost_kwh))
+
+    def costliest_cleared(self, most: int) -> list[Alert]:
+        alerts = [alert for alert in self.alerts if not alert.is_open and alert.lost_kwh > 0]
+        return sorted(alerts, key=lambda alert: -alert.lost_kwh)[:most]
+
+    def unwatched(self) -> list[Turbine]:
+        return [turbine for turbine in self.turbines if turbine.curve is None]

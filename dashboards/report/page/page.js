@@ -1,0 +1,175 @@
+// Fills the sections of report.html.
+
+const byId = (id) => document.getElementById(id);
+const alertsById = new Map(report.alerts.map((alert) => [alert.id, alert]));
+const turbines = report.turbines.map((turbine, index) => ({
+  ...turbine, band: bands[index], alerts: [], total_lost_kwh: sum(Object.values(turbine.lost_kwh)),
+}));
+turbines.sort((a, b) => b.total_lost_kwh - a.total_lost_kwh);
+
+const turbinesBySite = new Map(sites.map((site) => [site, new Map()]));
+for (const turbine of turbines) turbinesBySite.get(turbine.site).set(turbine.name, turbine);
+for (const alert of report.alerts) {
+  const site = turbinesBySite.get(alert.site);
+  const names = alert.turbine ? [alert.turbine] : alert.covers.length ? alert.covers : site.keys();
+  for (const name of names) site.get(name)?.alerts.push(alert);
+}
+
+function turbineCard(turbine) {
+  const { curve, history } = turbine;
+  const possibleKwh = history.produced_kwh + turbine.total_lost_kwh;
+  const share = possibleKwh > 0 ? ` (${((100 * turbine.total_lost_kwh) / possibleKwh).toFixed(1)}%)` : "";
+  const open = turbine.alerts.filter((alert) => alert.is_open).length;
+  const outline = [
+    `produced ${energy(history.produced_kwh)}`,
+    curve && `lost ${energy(turbine.total_lost_kwh)}${share}`,
+    `${whole(turbine.alerts.length)} ${turbine.alerts.length === 1 ? "alert" : "alerts"}${open ? `, ${open} open` : ""}`,
+  ];
+  const heading = element("h3", {}, place(turbine.site, turbine.name), " ", element("small", {}, outline.filter(Boolean).join(" · ")));
+  const side = curve ? [trendChart(turbine), referenceFacts(turbine)] : [facts([["No reference", turbine.note]])];
+  return element("article", { class: "card turbine" }, heading, curveChart(turbine), element("div", {}, ...side));
+}
+
+function referenceFacts({ curve, curve_version: version, curve_from_s: fromS, note: why }) {
+  const kw = (name, value) => value !== null && `${name} ${significant(+value.toPrecision(3))} kW`;
+  return facts([
+    ["Reference", `version ${version}${fromS ? `, from ${moment(fromS).slice(0, 10)}` : ""}`],
+    ["Logit", element("span", {}, "a·(1 + m·e", element("sup", {}, "−v/τ"), ") / (1 + n·e", element("sup", {}, "−v/τ"), ")")],
+    ["Parameters", `a ${significant(curve.a)} kW, m ${significant(curve.m)}, n ${significant(curve.n)}, τ\u00a0${significant(curve.tau)}\u00a0m/s`],
+    ["Fit error", [kw("mean absolute", curve.mad_kw), kw("RMS", curve.rmse_kw)].filter(Boolean).join(", ")],
+    ["Fitted on", curve.rows && `${whole(curve.rows)} rows, ${curve.wind_min_ms.toFixed(1)} to ${curve.wind_max_ms.toFixed(1)} m/s`],
+    ["Note", why],
+  ]);
+}
+
+function alertDetail(alert) {
+  const text = element("div", {}, element("p", {}, alert.summary), facts([
+    ["Turbines", !alert.turbine && alert.covers.join(", ")],
+    ["Began", moment(alert.started_s)],
+    ["Raised", moment(alert.raised_s)],
+    ["Cleared", alert.is_open ? "still open" : moment(alert.end_s)],
+    ["Severity", alert.severity],
+    ["Check", alert.check_first],
+    ["Id", element("a", { href: `#alert-${alert.id}` }, alert.id)],
+  ]));
+  return element("div", { class: "incident" }, text, evidenceChart(alert));
+}
+
+function ticketDetail(ticket) {
+  const links = ticket.alert_ids.filter((id) => alertsById.has(id)).map((id) => {
+    const alert = alertsById.get(id);
+    const link = element("a", { href: `#alert-${id}`, onclick: () => showAlert(id) }, moment(alert.started_s));
+    return element("div", {}, link, ` ${alert.summary}`);
+  });
+  return facts([
+    ["Why", ticket.reason],
+    ["Priority", `${ticket.priority}, ${ticket.status}`],
+    ["Check", ticket.check_first],
+    ["Alerts", element("div", {}, ...links)],
+    ["Id", ticket.id],
+  ]);
+}
+
+const placeOf = (item) => place(item.site, item.turbine);
+const statusOf = (alert) => (alert.is_open ? "open" : "cleared");
+const statusCell = (status) => (status === "open" ? badge(status) : status);
+const shared = {
+  turbine: { title: "Turbine", value: placeOf },
+  kind: { title: "Kind", value: (item) => item.kind, cell: (item) => kindLabel(item.kind) },
+  lost: { title: "Lost (kWh)", value: (item) => item.lost_kwh, cell: (item) => whole(item.lost_kwh), look: "number" },
+  filters: { Site: (item) => item.site, Turbine: placeOf, Kind: (item) => capitalised(item.kind) },
+};
+const timeColumn = (title, value) => ({ title, value, cell: (item) => moment(value(item)), look: "time" });
+const lengthS = (alert) => alert.end_s - alert.started_s;
+const PRIORITIES = ["low", "medium", "high", "urgent"];
+
+const alertTable = sortableTable(byId("alerts"), {
+  items: report.alerts, noun: "alerts", sortBy: "Began", detail: alertDetail,
+  searchText: (alert) => [placeOf(alert), ...alert.covers, alert.kind, moment(alert.started_s), alert.summary, alert.id].join(" "),
+  filters: { ...shared.filters, Severity: (alert) => alert.severity, Status: statusOf },
+  columns: [
+    shared.turbine,
+    shared.kind,
+    { title: "Severity", value: (alert) => alert.severity, cell: (alert) => badge(alert.severity), look: "wide" },
+    { title: "Status", value: statusOf, cell: (alert) => statusCell(statusOf(alert)), look: "wide" },
+    timeColumn("Began", (alert) => alert.started_s),
+    { title: "Lasted", value: lengthS, cell: (alert) => duration(lengthS(alert)), look: "number wide" },
+    shared.lost,
+    { title: "Evidence", value: (alert) => alert.summary, look: "sentence wide" },
+  ],
+});
+
+sortableTable(byId("tickets"), {
+  items: report.tickets, noun: "tickets", sortBy: "Opened", detail: ticketDetail,
+  searchText: (ticket) => [placeOf(ticket), ticket.kind, moment(ticket.opened_s), ticket.title, ticket.reason, ticket.id].join(" "),
+  filters: { ...shared.filters, Priority: (ticket) => ticket.priority, Status: (ticket) => ticket.status },
+  columns: [
+    shared.turbine,
+    shared.kind,
+    { title: "Priority", value: (ticket) => PRIORITIES.indexOf(ticket.priority), cell: (ticket) => badge(ticket.priority), look: "wide" },
+    { title: "Status", value: (ticket) => ticket.status, cell: (ticket) => statusCell(ticket.status), look: "wide" },
+    timeColumn("Opened", (ticket) => ticket.opened_s),
+    shared.lost,
+    { title: "Value", value: (ticket) => ticket.lost_value, cell: (ticket) => `${whole(ticket.lost_value)} ${ticket.currency}`, look: "number wide" },
+    { title: "Why a ticket", value: (ticket) => ticket.reason, look: "sentence wide" },
+  ],
+});
+
+const turbineSearch = {
+  items: turbines, noun: "turbines", searchText: (turbine) => `${turbine.site} ${turbine.name}`,
+  filters: { Site: (turbine) => turbine.site },
+};
+const cards = new Map();
+const turbineList = new PagedList({
+  ...turbineSearch, controls: byId("turbines").querySelector(".controls"), pageSize: 6,
+  show(shown) {
+    cards.clear();
+    for (const turbine of shown) cards.set(turbine, turbineCard(turbine));
+    refill(byId("turbines").querySelector(".items"), ...cards.values());
+  },
+});
+turbineList.turnTo(0);
+
+new PagedList({
+  ...turbineSearch, controls: byId("fleet-controls"), pageSize: 20,
+  show(shown) {
+    refill(byId("loss-chart"), shown.length ? lossChart(shown, showTurbine) : note("No turbines.", "empty"));
+    refill(byId("timeline-chart"), shown.length ? timelineChart(shown, showAlert) : note("No turbines.", "empty"));
+  },
+}).turnTo(0);
+
+for (const box of document.querySelectorAll("[data-evidence]")) {
+  box.append(evidenceChart(alertsById.get(box.dataset.evidence)));
+}
+
+function showTurbine(turbine) {
+  turbineList.reveal(turbine);
+  cards.get(turbine).scrollIntoView();
+}
+
+function showAlert(id) {
+  if (alertsById.has(id)) alertTable.open(alertsById.get(id));
+}
+
+function followLink() {
+  if (location.hash.startsWith("#alert-")) showAlert(location.hash.slice("#alert-".length));
+  if (location.hash === "#open-alerts") {
+    alertTable.filterBy({ Status: "open" });
+    byId("alerts").scrollIntoView();
+  }
+}
+
+function layOutForPrint(isPrinting) {
+  document.documentElement.classList.toggle("printing", isPrinting);
+  redrawPlots({ hiddenToo: isPrinting });
+}
+
+let resizing;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(() => redrawPlots({ hiddenToo: false }), 150);
+});
+addEventListener("beforeprint", () => layOutForPrint(true));
+addEventListener("afterprint", () => layOutForPrint(false));
+addEventListener("hashchange", followLink);
+followLink();
