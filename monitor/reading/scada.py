@@ -1,68 +1,84 @@
 """SCADA exports in, record frames out."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Self
 
 import polars as pl
 
+from monitor.errors import InputError
 from monitor.frames import RECORD_SCHEMA
+from monitor.reading.formats.sources import list_files
+from monitor.reading.intake import Intake, most_telling
+from monitor.reading.messages import counted, printable
 from monitor.reading.settings import InputSettings
+from monitor.reading.spool import Spool, Ticket
 from monitor.reading.summary import Reject, Summary
-from monitor.records import DEFAULT_SITE
 
-_NAMES = {
-    "Wind_turbine_name": "turbine", "Date_time": "time", "Ba_avg": "pitch_deg",
-    "P_avg": "power_kw", "Ws_avg": "wind_speed_ms", "Ot_avg": "ambient_temp_c",
-    "Wa_avg": "wind_direction_deg", "date": "time", "wind speed": "wind_speed_ms",
-    "wind direction": "wind_direction_deg", "blade angle": "pitch_deg", "power": "power_kw",
-}  # fmt: skip
+_PARSING_SHARE = 0.8
 
 
 class Reading:
-    def __init__(self, frame: pl.DataFrame, summary: Summary) -> None:
-        self._frame = frame
-        self.rows = frame.height
-        self.summary = summary
+    """Records that have been read and put aside. Leave its `with` block to free them."""
+
+    def __init__(self, spool: Spool, chunks: list[Ticket], intake: Intake) -> None:
+        self._spool = spool
+        self._chunks = chunks
+        self._rejects = intake.rejects
+        self.summary: Summary = intake.summary
+        self.rows = sum(chunk.rows for chunk in chunks)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        pass
+        self._spool.close()
 
     def chunks(self) -> Iterator[pl.DataFrame]:
-        for _, chunk in self._frame.group_by(
-            pl.col("time").dt.truncate("30d"), maintain_order=True
-        ):
-            yield chunk
+        """Record frames with the same columns, in order of time, site and turbine.
+
+        A turbine has one record a slot, and a slot never straddles two chunks.
+        """
+        return map(self._spool.get, self._chunks)
 
     def frame(self) -> pl.DataFrame:
-        return self._frame
+        return pl.concat(self.chunks()) if self._chunks else pl.DataFrame(schema=RECORD_SCHEMA)
 
     def rejects(self) -> Iterator[Reject]:
-        return iter(())
+        for file, ticket in self._rejects:
+            for line, reason, text in self._spool.get(ticket).iter_rows():
+                yield Reject(file, line, reason, text)
 
 
 def read_scada(
     paths: Sequence[Path], settings: InputSettings, progress: Callable[[float], None] | None = None
 ) -> Reading:
-    frames = []
-    for path in map(Path, paths):
-        raw = (
-            pl.read_excel(path) if path.suffix == ".xlsx" else pl.read_csv(path, infer_schema=False)
-        )
-        raw = raw.rename(_NAMES, strict=False)
-        if raw["time"].dtype == pl.String:
-            raw = raw.with_columns(pl.col("time").str.to_datetime(time_zone="UTC"))
-        given = {"site": settings.site or DEFAULT_SITE, "turbine": settings.turbine or path.stem}
-        frames.append(
-            raw.select(
-                (pl.col(n) if n in raw else pl.lit(given.get(n))).cast(t).alias(n)
-                for n, t in RECORD_SCHEMA.items()
-            )
-        )
-    key = ["time", "site", "turbine"]
-    read = pl.concat(frames)
-    frame = read.unique(key, keep="first").sort(key)
-    return Reading(frame, Summary(rows_read=read.height, duplicates=read.height - frame.height))
+    """Read files and folders. `progress` is told the share done, from 0 to 1.
+
+    A file that cannot be read is left out, with a warning in the summary. `InputError` is raised
+    if that leaves nothing, or if a path does not exist.
+    """
+    report = progress or (lambda _: None)
+    files = list_files(paths)
+    if not files:
+        names = printable(", ".join(map(str, paths)))
+        raise InputError(f"{names}: no CSV, text, Excel, Parquet or JSON Lines file in this folder")
+    with ExitStack() as on_failure:
+        spool = on_failure.enter_context(closing(Spool()))
+        with closing(Intake(settings, spool)) as intake:
+            intake.add_files(files, lambda share: report(share * _PARSING_SHARE))
+            if not intake.summary.files:
+                raise _first_of(intake.errors)
+            chunks = intake.finish(lambda share: report(1 - (1 - share) * (1 - _PARSING_SHARE)))
+        on_failure.pop_all()
+    return Reading(spool, chunks, intake)
+
+
+def _first_of(errors: list[InputError]) -> InputError:
+    first = most_telling(errors)
+    if len(errors) == 1:
+        return first
+    return InputError(
+        f"{first} ({counted(len(errors) - 1, 'other file')} could not be read either)"
+    )

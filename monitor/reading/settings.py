@@ -1,11 +1,125 @@
-"""How to read files."""
+"""How to read files. Whatever is left unset is worked out from each file."""
 
-from pathlib import Path
+import codecs
+from datetime import date
+from pathlib import Path, PurePath
+from typing import Annotated, Literal, TypeVar
 
+import msgspec
+from msgspec import structs
+
+from monitor.reading.values.units import find_unit, units_of
+from monitor.reading.values.zones import find_zone
+from monitor.records import MAX_NAME_CHARS
 from monitor.settings import Section
 
+DateOrder = Literal["day_first", "month_first", "year_first"]
+Name = Annotated[str, msgspec.Meta(pattern=r"\S", max_length=MAX_NAME_CHARS)]
 
-class InputSettings(Section, frozen=True, kw_only=True):
+
+class Columns(Section, frozen=True, kw_only=True):
+    """The column that holds each field. An empty name leaves the field out."""
+
+    time: str | None = None
+    date: str | None = None
     site: str | None = None
     turbine: str | None = None
+    wind_speed_ms: str | None = None
+    power_kw: str | None = None
+    ambient_temp_c: str | None = None
+    pressure_hpa: str | None = None
+    wind_direction_deg: str | None = None
+    pitch_deg: str | None = None
+    rotor_rpm: str | None = None
+    power_limit_kw: str | None = None
+    status: str | None = None
+    temperatures_c: dict[Name, str] | None = None
+    """Channel to column. When it is set, no other column becomes a channel."""
+
+    def __post_init__(self) -> None:
+        if "" in (self.time, self.wind_speed_ms, self.power_kw):
+            raise ValueError("time, wind_speed_ms and power_kw cannot be left out")
+
+
+class Units(Section, frozen=True, kw_only=True):
+    """The unit that the file has for each field, whatever its header says."""
+
+    wind_speed_ms: str | None = None
+    power_kw: str | None = None
+    ambient_temp_c: str | None = None
+    pressure_hpa: str | None = None
+    wind_direction_deg: str | None = None
+    pitch_deg: str | None = None
+    rotor_rpm: str | None = None
+    power_limit_kw: str | None = None
+    temperatures_c: str | None = None
+
+    def __post_init__(self) -> None:
+        for field, text in structs.asdict(self).items():
+            if text is not None and find_unit(text) not in units_of(field):
+                known = ", ".join(unit.name for unit in units_of(field))
+                raise ValueError(f"{field} cannot be in {text!r}; use one of {known}")
+
+
+class FileSettings(Section, frozen=True, kw_only=True):
+    site: Name | None = None
+    turbine: Name | None = None
+    columns: Columns = msgspec.field(default_factory=Columns)
+    units: Units = msgspec.field(default_factory=Units)
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+    stamps_at: Literal["start", "end"] | None = None
+    interval_s: Annotated[int, msgspec.Meta(gt=0, le=86_400)] | None = None
+    first_day: date | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[str | float, ...] | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.timezone is not None and find_zone(self.timezone) is None:
+            raise ValueError(
+                f"timezone {self.timezone!r} is unknown; write it as Europe/Paris or UTC+01:00"
+            )
+        if self.separator is not None and (len(self.separator.encode()) != 1):
+            raise ValueError("separator must be one ASCII character")
+        if self.separator in ('"', "\n", "\r"):
+            raise ValueError("separator cannot be a quote or a line end")
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, UnicodeError):
+                raise ValueError(f"encoding {self.encoding!r} is unknown") from None
+
+
+class FileRule(FileSettings, frozen=True, kw_only=True):
+    """Settings for the files whose path ends in the pattern `match`."""
+
+    match: Annotated[str, msgspec.Meta(pattern=r"[^./]")]
+
+
+class InputSettings(FileSettings, frozen=True, kw_only=True):
     assets: Path | None = None
+    max_unpacked_mb: Annotated[int, msgspec.Meta(gt=0)] = 4000
+    files: tuple[FileRule, ...] = ()
+
+    def for_file(self, path: PurePath) -> "InputSettings":
+        """These settings, with every matching rule laid over them in turn."""
+        settings = self
+        for rule in self.files:
+            if path.match(rule.match):
+                settings = _overlaid(settings, rule)
+        return settings
+
+
+_S = TypeVar("_S", bound=Section)
+
+
+def _overlaid(base: _S, over: Section) -> _S:
+    changes = {
+        key: _overlaid(getattr(base, key), value) if isinstance(value, Section) else value
+        for key, value in structs.asdict(over).items()
+        if value is not None and hasattr(base, key)
+    }
+    return structs.replace(base, **changes)

@@ -4,6 +4,8 @@ from datetime import datetime
 
 import msgspec
 
+from monitor.times import SLOT_S
+
 
 class ColumnUse(msgspec.Struct, frozen=True):
     field: str
@@ -20,10 +22,16 @@ class FileSummary(msgspec.Struct, kw_only=True):
     """Encoding, separator and decimal mark, or the kind of file."""
     columns: list[ColumnUse] = []
     ignored: list[str] = []
+    turbine: str | None = None
+    """Set where the whole file is one turbine's."""
     turbines_from: str = ""
-    stamps: str = ""
-    zone: str = "UTC"
-    interval_s: int | None = None
+    first_stamp: str = ""
+    date_order: str | None = None
+    """None where the dates can be read one way only."""
+    stamps_at: str = "start"
+    zone: str | None = None
+    """None where every stamp has its own offset."""
+    interval_s: int = SLOT_S
 
 
 class TurbineSummary(msgspec.Struct, frozen=True, kw_only=True):

@@ -1,0 +1,192 @@
+"""Which columns hold the time, and what the file says about its zone."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from monitor.errors import InputError
+from monitor.reading.columns.lookup import find_column
+from monitor.reading.columns.names import LOOSE_RANK, OWN_RANK, identify
+from monitor.reading.columns.words import parse_name
+from monitor.reading.formats.grid import Grid, cell
+from monitor.reading.messages import listed, quoted
+from monitor.reading.settings import FileSettings
+from monitor.reading.values.stamps import DAY_MS, ORDERS, parse_stamps
+from monitor.reading.values.zones import find_zone, mentioned_zone
+
+_PARTS = ("year", "month", "day", "hour", "minute")
+# A workbook gives a time of day the date of its own day zero.
+_DAY_ZERO = r"^1(899-12-3[01]|900-01-0[01]|904-01-01)[ T]"
+_CLOCK = r"^([上下]午 ?)?\d{1,2}([:h]\d\d[\d:.,]*|\.\d\d(\.\d\d)?)( ?[A-Za-z.+-][\w.:+ -]*)?$"
+_ZONE_LINE = re.compile(
+    r"(?:time ?zone|zeitzone|fuseau horaire|zona horaria|时区|時區)\s*[:=： ]\s*(.+)", re.I
+)
+_END_LINE = re.compile(
+    r"end of (the |each )?(\S+ )?(interval|period)|(interval|period)[ -]end|intervallende", re.I
+)
+
+
+@dataclass
+class Clock:
+    columns: list[int]
+    stamp: pl.Expr
+    """The stamp as one text."""
+    zone: str | None = None
+    at_end: bool = False
+    assumptions: list[str] = field(default_factory=list)
+    says_local: bool = False
+
+
+def find_clock(grid: Grid, settings: FileSettings) -> Clock:
+    clock = _configured(grid, settings) or _recognised(grid, settings)
+    names = " ".join(f"{grid.header.names[c]} {grid.header.unit(c)}" for c in clock.columns)
+    meanings = parse_name(names).meanings
+    clock.says_local = "local" in meanings
+    clock.zone = find_zone(settings.timezone) if settings.timezone else None
+    clock.zone = clock.zone or mentioned_zone(names) or _preamble_zone(grid.header.preamble)
+    says_end = "end" in meanings or any(map(_END_LINE.search, grid.header.preamble))
+    clock.at_end = settings.stamps_at == "end" if settings.stamps_at else says_end
+    if says_end and not settings.stamps_at:
+        clock.assumptions.append("stamps mark the end of each interval, as the header says")
+    return clock
+
+
+def _preamble_zone(preamble: list[str]) -> str | None:
+    for line in preamble:
+        if stated := _ZONE_LINE.search(line):
+            text = stated[1].strip()
+            # In Windows' `(UTC+01:00) Amsterdam, Berlin`, the offset holds in winter only.
+            zone = None if re.match(r"\(.*[+-].*\) *\w", text) else mentioned_zone(text)
+            if zone := find_zone(text) or zone:
+                return zone
+            raise InputError(
+                f"the time zone {quoted(text)} is not one we know; "
+                'set input.timezone, as in "Europe/Paris"'
+            )
+    about_stamps = (line for line in preamble if not re.search(r"\d:\d\d:|\d \d\d:\d\d", line))
+    return next(filter(None, map(mentioned_zone, about_stamps)), None)
+
+
+def _configured(grid: Grid, settings: FileSettings) -> Clock | None:
+    if not settings.columns.time:
+        return None
+    time = find_column(grid.header, settings.columns.time, "time")
+    if settings.columns.date:
+        return _pair(grid, find_column(grid.header, settings.columns.date, "date"), time, settings)
+    if _content(grid, time) == "clock":
+        return _recognised(grid, settings, time)
+    return Clock([time], pl.col(cell(time)))
+
+
+def _recognised(grid: Grid, settings: FileSettings, clock_column: int | None = None) -> Clock:
+    header = grid.header
+    matches = {c: m for c in range(len(header.names)) if (m := identify(header.written(c)))}
+    parts = {m.field: c for c, m in matches.items() if m.field in _PARTS}
+    named = [c for c, m in matches.items() if m.field in ("time", "day", "hour")]
+    if settings.columns.date:
+        named.insert(0, find_column(header, settings.columns.date, "date"))
+    contents = {column: _content(grid, column) for column in named}
+    stamps, dates, clocks = (
+        [c for c in contents if contents[c] == kind] for kind in ("stamp", "date", "clock")
+    )
+    if clock_column is not None:
+        stamps, clocks = [], [clock_column]
+    if stamps:
+        column = _best(grid, stamps)
+        return Clock([column], pl.col(cell(column)))
+    if clocks and (dates or "day" in parts) and (dates or "month" not in parts):
+        day = _best(grid, dates) if dates else parts["day"]
+        return _pair(grid, day, _best(grid, clocks), settings)
+    if {"year", "month", "day"} <= parts.keys() and (clocks or "hour" in parts):
+        return _from_parts(parts, clocks)
+    return _by_content(grid, dates or named)
+
+
+def _by_content(grid: Grid, named: list[int]) -> Clock:
+    """With no telling name, the one column that is written like stamps."""
+    names = grid.header.names
+    found = [
+        column
+        for column in range(len(names))
+        if grid.sample[cell(column)].str.contains(r"\d:\d\d").any()
+        and _content(grid, column) == "stamp"
+    ]
+    if found:
+        column = _best(grid, found)
+        note = f"the time is taken from column {quoted(names[column])}, which holds stamps"
+        return Clock([column], pl.col(cell(column)), assumptions=[note])
+    if named:
+        return Clock(named[:1], pl.col(cell(named[0])))
+    raise InputError(f"no time column among {listed(names)}; name it in input.columns.time")
+
+
+def _content(grid: Grid, column: int) -> str | None:
+    """Whether the column holds whole stamps, dates, or times of day."""
+    text = grid.sample[cell(column)].drop_nulls()
+    if text.is_empty():
+        return None
+    numbers = text.str.replace(",", ".").cast(pl.Float64, strict=False)
+    is_clock = text.str.replace(_DAY_ZERO, "").str.contains(_CLOCK) | numbers.is_between(0, 1)
+    if is_clock.sum() * 2 > text.len() and not (numbers == 1).all(ignore_nulls=False):
+        return "clock"
+    local_ms = parse_stamps(text).select(pl.coalesce(ORDERS)).to_series().drop_nulls()
+    if local_ms.len() * 2 < text.len():
+        return None
+    return "stamp" if (local_ms % DAY_MS != 0).any() else "date"
+
+
+def _best(grid: Grid, columns: list[int]) -> int:
+    def rank(column: int) -> tuple[bool, ...]:
+        match = identify(grid.header.written(column))
+        if match is None:
+            return (True,) * 5
+        has = match.meanings.__contains__
+        own = match.rank == OWN_RANK
+        return match.rank >= LOOSE_RANK, has("end"), not has("utc"), has("local"), not own
+
+    best = [column for column in columns if rank(column) == min(map(rank, columns))]
+    if len(best) > 1:
+        first, *others = (parse_stamps(grid.sample[cell(c)]).select(ORDERS) for c in best)
+        if first[ORDERS[0]].is_null().all() or not all(map(first.equals, others)):
+            names = listed([grid.header.names[column] for column in best])
+            raise InputError(f"{names} could each be the time; choose one in input.columns.time")
+    return best[0]
+
+
+def _pair(grid: Grid, date_column: int, time_column: int, settings: FileSettings) -> Clock:
+    day = pl.col(cell(date_column)).str.replace(r"[ T]00:00(:00(\.0+)?)?$", "")
+    number = day.cast(pl.Int64, strict=False)
+    if (grid.sample.select((number < 10_000).mean()).item() or 0) > 0.5:
+        if settings.first_day is None:
+            raise InputError(
+                f"column {quoted(grid.header.names[date_column])} counts days and gives no date; "
+                "set input.first_day to the date of day 1, as in 2020-05-01"
+            )
+        day = _counted_from(settings.first_day, number - 1)
+    else:
+        serial = _counted_from(date(1899, 12, 30), number)
+        day = pl.when(number < 100_000).then(serial).otherwise(day)
+    clock = pl.col(cell(time_column)).str.replace(r"^1900-01-01 00:00:00", "24:00")
+    clock = clock.str.replace(_DAY_ZERO, "")
+    share = clock.str.replace(",", ".").cast(pl.Float64, strict=False)
+    if grid.sample.select(share.is_between(0, 1).mean()).item() == 1:
+        seconds = (share * 86_400).round().cast(pl.Int64, strict=False)
+        clock = pl.format("{}:{}:{}", seconds // 3600, seconds // 60 % 60, seconds % 60)
+    return Clock([date_column, time_column], pl.concat_str(day, clock, separator=" "))
+
+
+def _counted_from(start: date, days: pl.Expr) -> pl.Expr:
+    sane = pl.when(days.is_between(-1, 100_000)).then(days)
+    return (pl.lit(start) + pl.duration(days=sane)).dt.to_string("%Y-%m-%d")
+
+
+def _from_parts(parts: dict[str, int], clocks: list[int]) -> Clock:
+    text = {part: pl.col(cell(column)) for part, column in parts.items()}
+    if clocks:
+        clock = pl.col(cell(clocks[0]))
+    else:
+        clock = pl.format("{}:{}", text["hour"], text.get("minute", pl.lit("00")))
+    stamp = pl.format("{}-{}-{} {}", text["year"], text["month"], text["day"], clock)
+    return Clock([*parts.values(), *clocks[:1]], stamp)

@@ -1,0 +1,251 @@
+"""Choosing a column and a unit for each field of the record."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Literal
+
+from msgspec import structs
+
+from monitor.errors import InputError
+from monitor.reading.columns.clock import Clock, find_clock
+from monitor.reading.columns.lookup import match_column, no_such_column
+from monitor.reading.columns.names import (
+    CHANNEL,
+    LOOSE_RANK,
+    OWN_NAMES,
+    OWN_RANK,
+    Match,
+    channel_name,
+    identify,
+)
+from monitor.reading.columns.wide import turbine_columns
+from monitor.reading.columns.words import INDEX, parse_name
+from monitor.reading.formats.grid import Grid, cell
+from monitor.reading.messages import listed, quoted
+from monitor.reading.settings import FileSettings
+from monitor.reading.values.numbers import unit_in_cells
+from monitor.reading.values.units import QUANTITIES, Unit, find_unit, units_of
+from monitor.records import MAX_NAME_CHARS, TEMPERATURE_PREFIX
+
+REQUIRED = {"wind_speed_ms": "wind speed", "power_kw": "power"}
+_CONFIGURED_RANK = OWN_RANK - 1
+
+
+class NotScadaError(InputError):
+    """The table has neither wind speed nor power, like a logbook or a sheet of notes."""
+
+
+@dataclass
+class Use:
+    """One column, read as one field."""
+
+    field: str
+    column: int
+    name: str
+    unit: Unit | None = None
+    unit_from: Literal["setting", "file", "default"] = "default"
+    sure: bool = False
+    """The user named the column, or it has the field's own name."""
+    twin_of: str | None = None
+    """The channel whose column has the same name."""
+
+
+@dataclass
+class Layout:
+    clock: Clock
+    turbines: dict[str | None, dict[str, Use]]
+    """The uses by field: for each turbine where it has its own columns, or else under None."""
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def uses(self) -> list[Use]:
+        return [use for uses in self.turbines.values() for use in uses.values()]
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted({*self.clock.columns, *(use.column for use in self.uses)})
+
+
+def find_layout(grid: Grid, settings: FileSettings) -> Layout:
+    chooser = _Chooser(grid, settings)
+    turbines = chooser.turbines()
+    if grid.sample.is_empty():
+        raise InputError("has a header but no rows")
+    clock = find_clock(grid, settings)
+    return Layout(clock, turbines, [*clock.assumptions, *chooser.assumptions], chooser.warnings)
+
+
+class _Chooser:
+    def __init__(self, grid: Grid, settings: FileSettings) -> None:
+        self.grid = grid
+        self.header = grid.header
+        self.settings = settings
+        chosen = structs.asdict(settings.columns)
+        self.named = {key: chosen[key] for key in OWN_NAMES[1:] if chosen[key] is not None}
+        for channel, name in (settings.columns.temperatures_c or {}).items():
+            self.named[TEMPERATURE_PREFIX + channel] = name
+        self.assumptions: list[str] = []
+        self.warnings: list[str] = []
+
+    def turbines(self) -> dict[str | None, dict[str, Use]]:
+        names = {column: self.header.written(column) for column in range(len(self.header.names))}
+        plain = self._candidates(names)
+        exact = all(any(self._is_exact(m) for m in plain[key].values()) for key in REQUIRED)
+        if not plain["turbine"]:
+            own, partial = turbine_columns(names, self._sure_field)
+            if len(own) > 1 or (own and not exact and any(map(str.isdigit, "".join(own)))):
+                return self._side_by_side(names, own, partial)
+        return {None: self._choose(plain)}
+
+    def _side_by_side(
+        self, names: dict[int, str], own: dict[str, dict[int, str]], partial: list[str]
+    ) -> dict[str | None, dict[str, Use]]:
+        if partial:
+            self.warnings.append(
+                f"{listed(partial)} left out: a turbine needs both a wind speed and a power column"
+            )
+        taken = {column for columns in own.values() for column in columns}
+        shared = {column: name for column, name in names.items() if column not in taken}
+        weather = self._candidates(shared)
+        turbines: dict[str | None, dict[str, Use]] = {}
+        for label, columns in own.items():
+            candidates = self._candidates(columns)
+            for key in ("site", "ambient_temp_c", "pressure_hpa", "wind_direction_deg"):
+                candidates[key] = candidates[key] or weather[key]
+            candidates["turbine"] = {}
+            turbines[label[:MAX_NAME_CHARS]] = self._choose(candidates)
+        return turbines
+
+    @staticmethod
+    def _is_exact(match: Match) -> bool:
+        return match.rank < LOOSE_RANK and INDEX not in match.meanings
+
+    def _sure_field(self, column: int, name: str) -> str | None:
+        for key in REQUIRED.keys() & self.named.keys():
+            if match_column({column: name}, self.named[key]) is not None:
+                return key
+        match = identify(name, self.header.unit(column))
+        return match.field if match and self._is_exact(match) else None
+
+    def _candidates(self, names: dict[int, str]) -> defaultdict[str, dict[int, Match]]:
+        """The columns that could be each field. What the user named has no rival."""
+        found: defaultdict[str, dict[int, Match]] = defaultdict(dict)
+        unique = {c: self.header.names[c] if c in self.header.repeats else names[c] for c in names}
+        for key, wanted in self.named.items():
+            if wanted and (column := match_column(unique, wanted)) is not None:
+                found[key][column] = self._as_configured(key, column, names[column])
+        taken = {column for columns in found.values() for column in columns}
+        for column, name in names.items():
+            match = identify(name, self.header.unit(column))
+            if column in taken or match is None or match.field in self.named:
+                continue
+            if match.field != CHANNEL:
+                if match.field != "turbine" or self._names_turbines(column, match):
+                    found[match.field][column] = match
+            elif self.settings.columns.temperatures_c is None:
+                key = base = TEMPERATURE_PREFIX + channel_name(name)[: MAX_NAME_CHARS - 10]
+                while key in found:
+                    key = f"{base} ({sum(other.startswith(base) for other in found) + 1})"
+                found[key][column] = match
+        return found
+
+    def _as_configured(self, key: str, column: int, name: str) -> Match:
+        phrase = parse_name(name)
+        match = identify(name, self.header.unit(column))
+        unit = (match and match.unit) or find_unit(self.header.unit(column)) or phrase.unit
+        quantity = key.partition(".")[0]
+        if quantity not in QUANTITIES or unit is None or unit in units_of(key):
+            return Match(key, _CONFIGURED_RANK, unit, phrase.meanings)
+        if not phrase.unit_is_letter and not getattr(self.settings.units, quantity):
+            raise InputError(
+                f"column {quoted(name)} is in {quoted(unit.name)}, which is no unit of {key}; "
+                f"if the header is wrong, set input.units.{quantity}"
+            )
+        return Match(key, _CONFIGURED_RANK)
+
+    def _names_turbines(self, column: int, match: Match) -> bool:
+        """A bare `id`, `name` or `unit` may as well number the rows, or hold units."""
+        if "turbine" in match.meanings:
+            return True
+        values = self.grid.sample[cell(column)].drop_nulls()
+        counts_rows = values.n_unique() * 2 > values.len() and values.str.contains(r"^\d+$").all()
+        return not counts_rows and not all(map(find_unit, values.unique()))
+
+    def _choose(self, candidates: defaultdict[str, dict[int, Match]]) -> dict[str, Use]:
+        for key, wanted in self.named.items():
+            if wanted and not candidates[key]:
+                raise no_such_column(self.header, wanted, key)
+        self._require(candidates)
+        uses = {}
+        for key in (*OWN_NAMES[1:], *(k for k in candidates if k.startswith(TEMPERATURE_PREFIX))):
+            if (column := self._winner(key, candidates[key])) is not None:
+                uses[key] = self._use(key, column, candidates[key][column])
+        by_column = {use.column: key for key, use in uses.items()}
+        for use in uses.values():
+            if use.field.startswith(TEMPERATURE_PREFIX) and use.column in self.header.repeats:
+                use.twin_of = by_column.get(self.header.repeats[use.column])
+        return uses
+
+    def _require(self, candidates: defaultdict[str, dict[int, Match]]) -> None:
+        if missing := [key for key in REQUIRED if not candidates[key]]:
+            what = " or ".join(REQUIRED[key] for key in missing)
+            keys = " and ".join(f"input.columns.{key}" for key in missing)
+            error = NotScadaError if len(missing) == len(REQUIRED) else InputError
+            raise error(f"no {what} column among {listed(self.header.names)}; set {keys}")
+
+    def _winner(self, key: str, matches: dict[int, Match]) -> int | None:
+        if not matches:
+            return None
+        least = min(match.rank for match in matches.values())
+        best = [column for column, match in matches.items() if match.rank == least]
+        names = [self.header.names[column] for column in best]
+        first, *others = (self.grid.sample[cell(column)] for column in best)
+        copies = len({self.header.written(column) for column in best}) == 1
+        if not others or (copies and first.n_unique() > 1 and all(map(first.equals, others))):
+            return best[0]
+        if key == "pitch_deg":
+            self.assumptions.append("pitch is that of the first blade")
+            return best[0]
+        question = f"{listed(names)} could each be {key}; choose one in input.columns.{key}"
+        if key in REQUIRED or key in ("turbine", "site"):
+            raise InputError(question)
+        self.warnings.append(f"{question}. Until then it is left out")
+        return None
+
+    def _use(self, key: str, column: int, match: Match) -> Use:
+        use = Use(key, column, self.header.names[column], sure=match.rank <= OWN_RANK)
+        if match.rank >= LOOSE_RANK:
+            self.assumptions.append(f"{quoted(use.name)} is taken for {key}, as the nearest name")
+        if key == "rotor_rpm" and "generator" in match.meanings and not use.sure:
+            self.assumptions.append("generator speed stands in for rotor_rpm")
+        quantity = key.partition(".")[0]
+        if quantity not in QUANTITIES:
+            return use
+        stated = match.unit or unit_in_cells(self.grid.sample[cell(column)])
+        # The record's own names say their unit, so one configuration suits `inspect --out` too.
+        configured = getattr(self.settings.units, quantity)
+        if configured and (match.rank != OWN_RANK or not self._is_own_export()):
+            use.unit, use.unit_from = find_unit(configured), "setting"
+        elif stated in units_of(key):
+            use.unit, use.unit_from = stated, "file"
+        elif key == "power_kw" and "energy" in match.meanings:
+            raise InputError(
+                f"column {quoted(use.name)} has no unit; "
+                'set input.units.power_kw to "Wh", "kWh" or "MWh"'
+            )
+        else:
+            self._refuse_unknown_unit(use, quantity)
+            use.unit = units_of(key)[0]
+        return use
+
+    def _is_own_export(self) -> bool:
+        return tuple(self.header.names[: len(OWN_NAMES)]) == OWN_NAMES
+
+    def _refuse_unknown_unit(self, use: Use, quantity: str) -> None:
+        written = self.header.unit(use.column).strip("-[]() ")
+        if written and use.field in REQUIRED:
+            raise InputError(
+                f"column {quoted(use.name)} is in {quoted(written)}, which is not a unit we know; "
+                f"set input.units.{quantity}"
+            )

@@ -1,0 +1,94 @@
+"""Naming the turbine of a file that has no turbine column.
+
+A name follows from one file alone, so it is the same whichever files are read together.
+"""
+
+import re
+from pathlib import PurePath
+
+from monitor.reading.formats.sources import SUFFIXES
+from monitor.records import MAX_NAME_CHARS
+
+_TURBINE_WORD = r"(?:wind[ _-]?)?(?:turbine|wtg|wt|wec|wea|anlage|[eé]olienne|aerogenerador|[a-z])"
+_TURBINE_LIKE = re.compile(rf"{_TURBINE_WORD}[ _-]?\d+", re.I)
+_TURBINE_LINE = re.compile(
+    r"(?:(?:wind )?turbine|wtg|wea|anlage|[eé]olienne|aerogenerador|[风風][机機])"
+    r"(?:[ _]?(?:name|id|编号|編號))?\s*(?:[:=：]\s*(\S.*)|\s(\S*\d\S*))",
+    re.I,
+)
+
+_SEP = r"[ _.-]"
+_YEAR = r"(?:19[89]|20[0-9])\d"
+_MM = r"(?:0[1-9]|1[0-2])"
+_DD = r"(?:0[1-9]|[12]\d|3[01])"
+_MONTH = (
+    r"(?:jan(?:uary?)?|feb(?:ruary?)?|mar(?:ch)?|märz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?"
+    r"|aug(?:ust)?|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)"
+)
+_CLOCK = r"(?:[T _-]\d\d[:._-]?\d\d(?:[:._-]?\d\d)?Z?)?"
+_DATE = "|".join(
+    [
+        rf"{_YEAR}(?P<a>{_SEP}?){_MM}(?P=a){_DD}(?:\d{{4}}|\d{{6}}|{_CLOCK})",
+        rf"{_DD}(?P<b>{_SEP}?){_DD}(?P=b){_YEAR}(?![_.-]\d\d(?!\d))",
+        rf"{_YEAR}年(?:\d\d?月(?:\d\d?日)?)?",
+        rf"{_YEAR}{_SEP}?(?:{_MM}|[QH][1-4]|K?W\d\d|{_MONTH})",
+        rf"(?:(?<=\d{_SEP}){_DD}{_SEP}?)?{_MONTH}(?:{_SEP}?{_YEAR}|\d\d)?",
+        rf"[QH][1-4]{_SEP}?{_YEAR}",
+        _YEAR,
+    ]
+)
+_UNTIL = rf"(?:{_SEP}*(?:to|bis|until|au){_SEP}*(?:\d\d(?:{_SEP}\d\d)?(?!\d))?)?"
+_PERIOD = re.compile(rf"(?<![^\W_\u3400-\u9fff])(?:{_DATE}){_UNTIL}(?![a-z\d])", re.I)
+_COPY = re.compile(r" ?\(\d+\)$|[ _-]+(?:copy|kopie|copie|(?:part|teil)[ _-]?\d+)$", re.I)
+_GENERIC = re.compile(r"(?:scada|data|export|log|10min|[ _-])*", re.I)
+_DEFAULT_SHEET = re.compile(r"(?:sheet|tabelle|feuil|hoja|工作表|data|daten|page|part) ?\d*", re.I)
+
+
+def from_preamble(preamble: list[str]) -> str | None:
+    """The turbine that a line such as `# Turbine: Kelmarsh 1` names."""
+    for line in preamble:
+        if match := _TURBINE_LINE.fullmatch(line.strip()):
+            return (match[1] or match[2])[:MAX_NAME_CHARS]
+    return None
+
+
+def from_sheet(sheet: str) -> str | None:
+    """None for `Sheet2` or `June 2016`, which are pieces of one turbine's history."""
+    name = _undated(sheet, 0)
+    return name if name and not _DEFAULT_SHEET.fullmatch(name) else None
+
+
+def from_path(path: PurePath, span_days: float) -> str:
+    """The file's name less its dates; or its folder's, where that leaves nothing particular."""
+    stem = _stem(path.name)
+    name = _undated(stem, span_days)
+    if _GENERIC.fullmatch(name):
+        folders = (_undated(_stem(folder.name), span_days) for folder in path.parents)
+        folder = next((f for f in folders if f and not re.fullmatch(r"\d\d", f)), "")
+        if not name or _TURBINE_LIKE.fullmatch(folder):
+            name = folder
+    # A name that is not valid text cannot be stored.
+    return (name or stem).encode(errors="replace").decode()[:MAX_NAME_CHARS]
+
+
+def _stem(name: str) -> str:
+    return SUFFIXES.sub("", name) or name
+
+
+def _undated(stem: str, span_days: float) -> str:
+    def without(period: re.Match[str]) -> str:
+        others = stem[: period.start()] + stem[period.end() :]
+        if not any(map(str.isdigit, others)):
+            # Nothing else tells turbines apart: `WEA-2001` is one, and so is `farm_2020_09`
+            # when it holds much more than September.
+            if period[0].isdigit() and re.fullmatch(rf"{_TURBINE_WORD}{_SEP}", others, re.I):
+                return period[0] if len(period[0]) == 4 else "\0"
+            if span_days > 62 and re.fullmatch(rf"{_YEAR}{_SEP}{_MM}", period[0]) and others:
+                return period[0][-2:]
+        return "\0"
+
+    # After `T06`, `07-2016` is a month. After `farm`, the 07 may be the turbine.
+    stem = re.sub(rf"(?i)^({_TURBINE_WORD}\d+){_SEP}{_MM}{_SEP}({_YEAR})$", r"\1_\2", stem)
+    stem = _COPY.sub("", stem)
+    pieces = (piece.strip(" _.-") for piece in _PERIOD.sub(without, stem).split("\0"))
+    return "_".join(filter(None, pieces))

@@ -1,0 +1,355 @@
+"""One table to rows in UTC and the record's units.
+
+It takes two passes, because the order of day and month, the interval and the sense of the units
+are decided over the whole table. A table that is refused has given no row.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import PurePath
+
+import msgspec
+import polars as pl
+
+from monitor.errors import InputError
+from monitor.reading.columns import turbine_names
+from monitor.reading.columns.layout import Use, find_layout
+from monitor.reading.formats.grid import Grid
+from monitor.reading.magnitudes import check_magnitudes, settle_pressure_unit
+from monitor.reading.messages import listed, quoted
+from monitor.reading.rows import UNREADABLE_TIME, RowParser, rejected
+from monitor.reading.settings import DateOrder, FileSettings
+from monitor.reading.spool import Spool, Ticket
+from monitor.reading.summary import ColumnUse, FileSummary
+from monitor.reading.values.calendar import OrderEvidence, count_steps, usual_interval_s
+from monitor.reading.values.localise import unfolded, with_utc, zone_of
+from monitor.reading.values.stamps import DAY_MS, ORDERS
+from monitor.times import HOUR_S, SLOT_S, duration_text
+
+SLOT_MS = SLOT_S * 1000
+SERIES = pl.concat_str("site", "turbine", separator="\n")
+_SAMPLE_ROWS = 20_000
+_ROWS_TO_SETTLE = 144
+_TIME = pl.col("time_ms")
+
+
+class Understanding(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """What reading a table settled, for reading more of it later in the same way."""
+
+    header: str = ""
+    """A digest of the column names, which files of one export share."""
+    date_order: DateOrder | None = None
+    turbine: str | None = None
+    interval_s: int | None = None
+    left_out: list[str] | None = None
+    """Fields whose numbers made no sense. None until enough rows have been checked."""
+    newest_ms: dict[str, int] = {}
+    """By site and turbine; it tells the two passes through an autumn hour apart."""
+
+
+def _signature(grid: Grid) -> str:
+    return hashlib.sha256(ascii(grid.header.names).encode()).hexdigest()[:16]
+
+
+class Conversion:
+    """Call `scan`, then `name_turbine`, then read `rows` and `rejects`.
+
+    In a file that was read before, `known` is what that settled and `after_line` where it ended.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        settings: FileSettings,
+        spool: Spool,
+        known: Understanding,
+        after_line: int,
+    ) -> None:
+        self._grid = grid
+        self._settings = settings
+        self._spool = spool
+        self._after_line = after_line
+        self._layout = find_layout(grid, settings)
+        self._parser = RowParser(grid, self._layout, settings, after_line)
+        self._blocks: list[Ticket] = []
+        self._rejects: list[Ticket] = []
+        self._span_days = 0.0
+        self._descending = False
+        self._zone: str | None = None
+        self._has_offsets = self._lacks_offsets = False
+        self._example = ""
+        self._left_out: list[str] = []
+        self._turbines_from = ""
+        self.understanding = msgspec.structs.replace(known, header=_signature(grid))
+        self.interval_s = SLOT_S
+        self.assumptions = self._layout.assumptions
+        self.warnings = self._layout.warnings
+
+    def scan(self, orders: Mapping[str, DateOrder], advance: Callable[[], None]) -> None:
+        """The first pass, and every decision. `orders` are other tables' date orders, by header."""
+        evidence = OrderEvidence()
+        zones: set[str] = set()
+        for block in self._grid.blocks(self._layout.columns):
+            rows, rejects = self._parser.parse(block)
+            if rejects.height:
+                self._rejects.append(self._spool.put(rejects))
+            if rows.height:
+                self._blocks.append(self._spool.put(rows))
+                evidence.add(rows)
+                zones.update(rows["zone"].drop_nulls().unique())
+                self._has_offsets |= rows["offset_s"].count() > 0
+                self._lacks_offsets |= rows["offset_s"].has_nulls()
+                self._example = self._example or rows["stamp"][0]
+            advance()
+        if not self._blocks:
+            raise self._no_rows()
+        known = self.understanding
+        if self._settings.date_order:
+            known.date_order = self._settings.date_order
+        elif not (self._after_line and known.date_order and known.left_out is not None):
+            known.date_order, why = evidence.decide(known.date_order or orders.get(known.header))
+            self.assumptions += filter(None, [why])
+        self._zone = zone_of(zones, self._layout.clock.zone)
+        self._survey()
+        self.warnings += self._parser.warnings() + self._grid.warnings
+
+    def _no_rows(self) -> InputError:
+        if not self._rejects:
+            return InputError("has a header but no rows")
+        line, reason, text = self._spool.get(self._rejects[0]).row(0)
+        hint = "; if the time is elsewhere, set input.columns.time" * (reason == UNREADABLE_TIME)
+        return InputError(f"no row could be read; line {line}: {reason}: {quoted(text, 100)}{hint}")
+
+    def _timed(self, block: Ticket) -> pl.DataFrame:
+        order = self.understanding.date_order or ORDERS[0]
+        rows = self._spool.get(block).with_columns(local_ms=order).drop(*ORDERS, "zone")
+        return with_utc(rows, "local_ms", self._zone)
+
+    def _survey(self) -> None:
+        """Measure the interval and check the numbers, on every stamp and a sample of the rest."""
+        steps: Counter[int] = Counter()
+        samples = []
+        readings = stamps = forward = 0
+        twins = {use.field: use.twin_of for use in self._layout.uses if use.twin_of}
+        every = sum(block.rows for block in self._blocks) // _SAMPLE_ROWS + 1
+        for block in self._blocks:
+            rows = self._timed(block).drop_nulls("time_ms")
+            steps += count_steps(rows)
+            samples.append(rows.sample(-(-rows.height // every), seed=0) if every > 1 else rows)
+            forward += rows.select(_TIME.diff().sign().sum()).item()
+            key = rows.filter(pl.col("later_ms") == _TIME)
+            stamps += key.select(pl.struct("site", "turbine", _TIME).hash().n_unique()).item()
+            values = pl.struct("site", "turbine", _TIME, "wind_speed_ms", "power_kw")
+            readings += key.select(values.hash().n_unique()).item()
+            twins = {one: other for one, other in twins.items() if rows[one].equals(rows[other])}
+        sample = pl.concat(samples)
+        if sample.is_empty():
+            raise InputError(
+                f"no stamp like {quoted(self._example)} exists under input.date_order and "
+                "input.timezone as they are set"
+            )
+        self._descending = forward < 0
+        self._span_days = sample.select(_TIME.max() - _TIME.min()).item() / DAY_MS
+        self._refuse_shared_stamps(readings, stamps)
+        self._settle_interval(steps)
+        self._settle_fields(sample, twins)
+        self._note_zone()
+
+    def _refuse_shared_stamps(self, readings: int, stamps: int) -> None:
+        if self._is_one_turbine() and readings > max(1.5 * stamps, stamps + 6):
+            raise InputError(
+                "most stamps come several times with different readings, and no column names the "
+                f"turbine among {listed(self._grid.header.names)}; set input.columns.turbine"
+            )
+        if readings > max(3 * stamps, stamps + 12):
+            raise InputError(
+                f"stamps like {quoted(self._example)} come many times for one turbine, with "
+                "different readings; set input.columns.time, input.columns.date or "
+                "input.columns.site"
+            )
+
+    def _is_one_turbine(self) -> bool:
+        return "turbine" not in self._layout.turbines.get(None, {"turbine"})
+
+    def _settle_interval(self, steps: Counter[int]) -> None:
+        known = self.understanding
+        measured = self._settings.interval_s or known.interval_s or usual_interval_s(steps)
+        self.interval_s = measured or SLOT_S
+        if steps.total() >= _ROWS_TO_SETTLE:
+            known.interval_s = measured
+        if self.interval_s > SLOT_S:
+            self.warnings.append(
+                f"rows are {duration_text(self.interval_s)} apart, and the monitor expects ten "
+                "minutes: each fills one ten-minute slot, and the time between counts as missing"
+            )
+        elif self.interval_s < SLOT_S:
+            self.assumptions.append(
+                f"readings every {self.interval_s} s are averaged to ten minutes"
+            )
+
+    def _settle_fields(self, sample: pl.DataFrame, twins: Mapping[str, str]) -> None:
+        uses, known = self._layout.uses, self.understanding
+        settle_pressure_unit(sample, uses)
+        self._left_out = known.left_out or []
+        if known.left_out is None:
+            reasons = check_magnitudes(self._in_record_units(sample), uses)
+            self.warnings += reasons.values()
+            self._left_out = [*reasons, *twins]
+            if sample["power_kw"].count() >= _ROWS_TO_SETTLE:
+                known.left_out = self._left_out
+        for use in uses:
+            if use.field in twins:
+                name = quoted(self._grid.header.written(use.column))
+                self.assumptions.append(f"{name} comes twice with the same values; one is kept")
+            elif use.unit and use.unit.quantity == "energy":
+                self.assumptions.append(
+                    f"power is reckoned from energy, in {use.unit.name} for each "
+                    f"{self.interval_s / 60:g} min"
+                )
+        assumed = {
+            f"{use.field.partition('.')[0]} in {use.unit.name}": None
+            for use in uses
+            if use.unit and use.unit_from == "default" and use.field not in self._left_out
+        }
+        if assumed:
+            self.assumptions.append(f"where the header has no unit: {', '.join(assumed)}")
+
+    def _note_zone(self) -> None:
+        if self._zone or not self._lacks_offsets:
+            return
+        note = "stamps with no zone are taken as UTC (input.timezone)"
+        if self._layout.clock.says_local:
+            self.warnings.append(f"the header says local time, but {note}")
+        elif self._has_offsets:
+            self.warnings.append(f"only some stamps have an offset; {note}")
+        else:
+            self.assumptions.append(note)
+
+    def _in_record_units(self, rows: pl.DataFrame) -> pl.DataFrame:
+        def converted(use: Use) -> pl.Expr:
+            assert use.unit is not None
+            scale = use.unit.scale * (
+                HOUR_S / self.interval_s if use.unit.quantity == "energy" else 1
+            )
+            if (scale, use.unit.shift) == (1, 0):
+                return pl.col(use.field)
+            # Rounded so that 1.4865 MW is 1486.5 kW, not 1486.4999999999998.
+            return (pl.col(use.field) * scale + use.unit.shift).round(9)
+
+        by_field: dict[str, dict[object, tuple[Use, list[str]]]] = {}
+        for label, uses in self._layout.turbines.items():
+            for use in uses.values():
+                if use.unit:
+                    units = by_field.setdefault(use.field, {})
+                    units.setdefault(use.unit, (use, []))[1].append(label or "")
+        return rows.with_columns(
+            pl.coalesce(
+                pl.when(len(units) == 1 or pl.col("turbine").is_in(labels)).then(converted(use))
+                for use, labels in units.values()
+            ).alias(key)
+            for key, units in by_field.items()
+        )
+
+    def name_turbine(self, path: PurePath, sheet: str | None) -> None:
+        """`sheet` is given where the workbook has several tables."""
+        if not self._is_one_turbine():
+            self._turbines_from = "a column" if None in self._layout.turbines else "column names"
+            return
+        choices = {
+            "input.turbine": self._settings.turbine,
+            "the lines above the header": turbine_names.from_preamble(self._grid.header.preamble),
+            "the sheet's name": sheet and turbine_names.from_sheet(sheet),
+            "the file's name": self.understanding.turbine
+            or turbine_names.from_path(path, self._span_days),
+        }
+        self._turbines_from = next(source for source, name in choices.items() if name)
+        self.understanding.turbine = choices[self._turbines_from]
+        if self._turbines_from == "the file's name":
+            self.assumptions.append("turbines are named after their files (input.turbine)")
+
+    def rows(self) -> Iterator[pl.DataFrame]:
+        """The second pass: `line`, `time_ms`, `slot_ms`, `fast`, and the record's fields."""
+        repeated_hours = []
+        newest_ms = dict(self.understanding.newest_ms)
+        for block in self._blocks:
+            rows = self._timed(block).filter(pl.col("line") > self._after_line)
+            if rows["time_ms"].has_nulls():
+                self._reject_timeless(rows.filter(_TIME.is_null()))
+            rows = self._in_record_units(rows).drop(self._left_out, strict=False)
+            if self._is_one_turbine():
+                rows = rows.with_columns(turbine=pl.lit(self.understanding.turbine))
+            repeated_hours.append(rows.filter(pl.col("later_ms") != _TIME))
+            yield self._slotted(rows.filter(pl.col("later_ms") == _TIME))
+        rows = pl.concat(repeated_hours).sort("line", descending=self._descending)
+        if rows.height:
+            self.assumptions.append("the hour that autumn repeats is told apart by the rows' order")
+            yield self._slotted(unfolded(rows, SERIES, newest_ms))
+
+    def _reject_timeless(self, rows: pl.DataFrame) -> None:
+        skipped = pl.lit("time skipped by the clock change")
+        reason = (
+            pl.when(pl.col("local_ms").is_null()).then(pl.lit(UNREADABLE_TIME)).otherwise(skipped)
+        )
+        self._rejects.append(
+            self._spool.put(rejected(rows.with_columns(reason=reason, text="stamp")))
+        )
+
+    def _slotted(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if self._zone and "/" in self._zone:
+            newest = dict(rows.group_by(SERIES).agg(_TIME.max()).iter_rows())
+            self.understanding.newest_ms = self.understanding.newest_ms | newest
+        fast = self.interval_s < SLOT_S
+        start_ms = _TIME - self._layout.clock.at_end * self.interval_s * 1000
+        # A logger that stamps 18:09:58 means 18:10.
+        early_ms = 50 if fast else 30_000
+        rows = rows.with_columns(
+            time_ms=start_ms, slot_ms=(start_ms + early_ms) // SLOT_MS * SLOT_MS, fast=fast
+        )
+        moved = rows.filter((_TIME - pl.col("slot_ms")).abs() >= 1000)
+        if moved.height and not fast:
+            self.assumptions.append("stamps off the ten-minute grid are moved onto it")
+        if rows["stamp"].str.contains(" 24:00", literal=True).any() and not (
+            self._settings.stamps_at or self._layout.clock.at_end
+        ):
+            self.warnings.append(
+                "stamps of 24:00 suggest that each marks the end of its interval; "
+                'if so, set input.stamps_at = "end"'
+            )
+        return rows.drop("stamp", "offset_s", "local_ms", "later_ms")
+
+    def rejects(self) -> Iterator[pl.DataFrame]:
+        """Complete once `rows` has been read."""
+        for ticket in self._rejects:
+            yield self._spool.get(ticket).filter(pl.col("line") > self._after_line)
+
+    def summary(self, file: str) -> FileSummary:
+        names, clock = self._grid.header.names, self._layout.clock
+        used = [
+            (label, use)
+            for label, uses in self._layout.turbines.items()
+            for use in uses.values()
+            if use.field not in self._left_out
+        ]
+        taken = {*clock.columns, *(use.column for _, use in used)}
+        order = self.understanding.date_order
+        zone = self._zone or "UTC"
+        return FileSummary(
+            file=file,
+            form=self._grid.form + ", decimal commas" * ("," in self._parser.marks.values()),
+            columns=[
+                *(ColumnUse("time", names[column]) for column in clock.columns),
+                *(
+                    ColumnUse(use.field, use.name, use.unit.name if use.unit else "", label or "")
+                    for label, use in used
+                ),
+            ],
+            ignored=[name for column, name in enumerate(names) if column not in taken],
+            turbine=self.understanding.turbine if self._is_one_turbine() else None,
+            turbines_from=self._turbines_from,
+            first_stamp=self._example,
+            date_order=order,
+            stamps_at="end" if clock.at_end else "start",
+            zone=zone if self._lacks_offsets else None,
+            interval_s=self.interval_s,
+        )

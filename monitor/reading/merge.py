@@ -1,0 +1,106 @@
+"""Rows of all files to records: one for each turbine and slot, in order."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from monitor.frames import RECORD_SCHEMA
+from monitor.records import MEASUREMENTS, TEMPERATURE_PREFIX
+
+_SLOT = ["slot_ms", "site", "turbine"]
+# Two exports of one reading may be rounded differently.
+_SAME_WITHIN, _SAME_SHARE = 0.051, 1e-3
+
+
+@dataclass
+class Conflict:
+    """The first two rows that disagree, each as the number of its table and its line."""
+
+    turbine: str
+    slot_ms: int
+    kept: tuple[int, int]
+    dropped: tuple[int, int]
+
+
+@dataclass
+class Merger:
+    channels: list[str]
+    duplicates: int = 0
+    averaged: int = 0
+    conflicts: Counter[str] = field(default_factory=Counter)
+    """By turbine."""
+    first_conflict: Conflict | None = None
+
+    def records(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """`rows` hold whole slots, and have the number of their `table`."""
+        rows = rows.sort(_SLOT)
+        same_slot = pl.all_horizontal(pl.col(key) == pl.col(key).shift() for key in _SLOT)
+        shared = (same_slot | same_slot.shift(-1)).fill_null(False)
+        rows = rows.with_columns(shared=shared)
+        if rows["shared"].any():
+            crowd = self._without_duplicates(rows.filter("shared"), [*_SLOT, "fast", "time_ms"])
+            crowd = self._without_duplicates(self._averaged(crowd), _SLOT)
+            rows = pl.concat([rows.filter(~pl.col("shared")), crowd.select(rows.columns)])
+            rows = rows.sort(_SLOT)
+        schema = {**RECORD_SCHEMA, **dict.fromkeys(self.channels, pl.Float64())}
+        rows = rows.with_columns(time=pl.col("slot_ms") * 1000)
+        return rows.select(
+            (pl.col(name) if name in rows else pl.lit(None)).cast(kind).alias(name)
+            for name, kind in schema.items()
+        )
+
+    def _without_duplicates(self, rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+        """Keep the first row that has wind and power. Rows that agree fill each other's gaps."""
+        repeated = rows.select(pl.len().over(key) > 1).to_series()
+        if not repeated.any():
+            return rows
+        numbers = _numbers(rows)
+        empties = pl.col("wind_speed_ms").is_null().cast(pl.Int8) + pl.col("power_kw").is_null()
+        twins = rows.filter(repeated).sort(empties, "fast", "table", "line")
+        differs = pl.any_horizontal(
+            (pl.col(name) - pl.col(name).first().over(key)).abs()
+            > _SAME_WITHIN + _SAME_SHARE * pl.col(name).abs()
+            for name in numbers
+        )
+        twins = twins.with_columns(differs=differs.fill_null(False))
+        self._note_conflicts(twins, key)
+        values = [name for name in (*numbers, "status") if name in rows]
+        kept = (
+            twins.filter(~pl.col("differs"))
+            .group_by(key)
+            .agg(pl.col(values).drop_nulls().first(), pl.exclude(*key, *values).first())
+        )
+        self.duplicates += twins.height - kept.height
+        return pl.concat([rows.filter(~repeated), kept.select(rows.columns)])
+
+    def _note_conflicts(self, twins: pl.DataFrame, key: list[str]) -> None:
+        first = pl.col("table", "line").first().over(key).name.prefix("kept_")
+        conflicts = twins.with_columns(first).filter("differs").sort(_SLOT)
+        self.conflicts.update(dict(conflicts["turbine"].value_counts().iter_rows()))
+        if conflicts.height and self.first_conflict is None:
+            row = conflicts.row(0, named=True)
+            self.first_conflict = Conflict(
+                row["turbine"],
+                row["slot_ms"],
+                (row["kept_table"], row["kept_line"]),
+                (row["table"], row["line"]),
+            )
+
+    def _averaged(self, rows: pl.DataFrame) -> pl.DataFrame:
+        key = [*_SLOT, "fast"]
+        means = {name: pl.col(name).mean() for name in _numbers(rows)}
+        if "wind_direction_deg" in means:
+            angle = pl.col("wind_direction_deg").radians()
+            mean = pl.arctan2(angle.sin().mean(), angle.cos().mean()).degrees().round(9) % 360
+            lone = pl.col("wind_direction_deg").first()
+            means["wind_direction_deg"] = pl.when(pl.len() > 1).then(mean).otherwise(lone)
+        if "status" in rows:
+            means["status"] = pl.col("status").drop_nulls().mode().sort().first()
+        slots = rows.sort("time_ms").group_by(key).agg(pl.exclude(*key, *means).first(), **means)
+        self.averaged += rows.height - slots.height
+        return slots.select(rows.columns)
+
+
+def _numbers(rows: pl.DataFrame) -> list[str]:
+    return [n for n in rows.columns if n in MEASUREMENTS or n.startswith(TEMPERATURE_PREFIX)]

@@ -1,0 +1,45 @@
+"""Frames put aside, so that memory does not grow with the length of a history."""
+
+import io
+import os
+import tempfile
+from typing import NamedTuple
+
+import polars as pl
+
+from monitor.errors import MonitorError
+
+_IN_MEMORY_BYTES = 16_000_000
+
+
+class Ticket(NamedTuple):
+    offset: int
+    size: int
+    rows: int
+
+
+class Spool:
+    """A little stays in memory. More goes to a nameless file, which even a crash clears away."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+
+    def put(self, frame: pl.DataFrame) -> Ticket:
+        data = io.BytesIO()
+        frame.write_ipc_stream(data, compression="lz4")
+        try:
+            offset = self._file.seek(0, os.SEEK_END)
+            size = self._file.write(data.getbuffer())
+            self._file.flush()
+        except OSError as error:
+            raise MonitorError(
+                f"{tempfile.gettempdir()}: {error.strerror}; set TMPDIR to a folder with room"
+            ) from None
+        return Ticket(offset, size, frame.height)
+
+    def get(self, ticket: Ticket) -> pl.DataFrame:
+        self._file.seek(ticket.offset)
+        return pl.read_ipc_stream(self._file.read(ticket.size))
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,1 @@
+"""Cells to numbers and times. `units` and `zones` import nothing heavy."""
