@@ -7,9 +7,12 @@ import msgspec
 import numpy as np
 
 from fitting.arrays import Floats
+from fitting.density import Values, air_density_kg_m3, normalised_wind_speed
 from fitting.logit import Logit
 
 TABLE_STEP_MS = 0.5
+TOP_SPEED_MS = 25.0
+TABLE_SPEEDS_MS = np.arange(0.0, TOP_SPEED_MS + TABLE_STEP_MS, TABLE_STEP_MS)
 DEFAULT_SCATTER_SHARE = 0.04
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
@@ -28,8 +31,9 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
     residual_kw: tuple[float, ...] = ()
     scatter_kw: tuple[Positive, ...] = ()
     rated_kw: Positive | None = None
+    """`None` until the turbine has been seen at full power, unless the asset table gives it."""
     wind_min_ms: float = 0.0
-    wind_max_ms: float = 25.0
+    wind_max_ms: float = TOP_SPEED_MS
     density_normalised: bool = False
     """Whether the curve takes wind speed normalised to standard air."""
     typical_temp_c: Annotated[float, msgspec.Meta(ge=-90, le=70)] = 15.0
@@ -47,9 +51,17 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
     def full_power_kw(self) -> float:
         return self.rated_kw or self.a
 
+    def curve_speed_ms(
+        self, speed_ms: Values, temp_c: Values, pressure_hpa: Values
+    ) -> Values:
+        """The speed to read this curve at."""
+        if not self.density_normalised:
+            return speed_ms
+        return normalised_wind_speed(speed_ms, air_density_kg_m3(temp_c, pressure_hpa))
+
     def expected_kw(self, speed_ms: Floats) -> Floats:
-        """Expected power. Past the strongest wind seen it stays level."""
-        speed_ms = np.clip(speed_ms, 0.0, self.wind_max_ms)
+        """Expected power. Past `wind_max_ms` it is an extrapolation."""
+        speed_ms = np.clip(speed_ms, 0.0, TOP_SPEED_MS)
         return self.logit.power_kw(speed_ms) + _table(self.residual_kw or (0.0,), speed_ms)
 
     def sigma_kw(self, speed_ms: Floats) -> Floats:
@@ -58,7 +70,7 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
 
     def at(self, speed_ms: float) -> tuple[float, float]:
         """`expected_kw` and `sigma_kw` of one speed, at a twentieth of their cost."""
-        speed_ms = min(max(speed_ms, 0.0), self.wind_max_ms)
+        speed_ms = min(max(speed_ms, 0.0), TOP_SPEED_MS)
         decay = math.exp(-speed_ms / self.tau)
         logit_kw = self.a * (1 + self.m * decay) / (1 + self.n * decay)
         position = speed_ms / TABLE_STEP_MS

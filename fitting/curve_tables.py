@@ -1,0 +1,98 @@
+"""Builds a power curve around a fitted logit: its bias and scatter by wind speed."""
+
+import msgspec
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.cleaning import MIN_SIGMA_SHARE
+from fitting.logit import Logit
+from fitting.power_curve import TABLE_SPEEDS_MS, TABLE_STEP_MS, PowerCurve
+
+SMOOTHING_ROWS = 3.0
+"""How many rows' weight ties each table entry to the next."""
+PRIOR_ROWS = 3.0
+"""How many rows' weight an earlier curve has, so that it speaks only for winds not seen since."""
+RANGE_ROWS = 5
+"""The wind range ends at the fifth strongest wind, since fewer rows say little."""
+PLATEAU_WIDTH_MS = 1.5
+PLATEAU_RISE_SHARE = 0.05
+
+
+def build_curve(
+    logit: Logit,
+    speed_ms: Floats,
+    power_kw: Floats,
+    *,
+    rated_kw: float | None = None,
+    earlier: PowerCurve | None = None,
+) -> PowerCurve:
+    """The curve of these rows of normal operation."""
+    wind_min_ms = float(speed_ms.min())
+    wind_max_ms = float(np.partition(speed_ms, -RANGE_ROWS)[-RANGE_ROWS])
+    logit_kw = logit.power_kw(TABLE_SPEEDS_MS)
+    prior_rows, prior_kw, prior_sigma_kw = np.zeros((3, TABLE_SPEEDS_MS.size))
+    if earlier:
+        wind_min_ms = min(wind_min_ms, earlier.wind_min_ms)
+        wind_max_ms = max(wind_max_ms, earlier.wind_max_ms)
+        prior_rows = PRIOR_ROWS * (earlier.wind_max_ms >= TABLE_SPEEDS_MS)
+        prior_kw = earlier.expected_kw(TABLE_SPEEDS_MS) - logit_kw
+        prior_sigma_kw = earlier.sigma_kw(TABLE_SPEEDS_MS)
+
+    misses_kw = power_kw - logit.power_kw(speed_ms)
+    curve_kw = logit_kw + _smooth(speed_ms, misses_kw, prior_kw, prior_rows)
+    top_kw = float(np.partition(power_kw, -RANGE_ROWS)[-RANGE_ROWS])
+    if rated_kw is None:
+        seen = [top_kw] if _reaches_plateau(curve_kw, wind_max_ms) else []
+        rated_kw = max(seen + ([earlier.rated_kw] if earlier and earlier.rated_kw else []), default=None)
+    if rated_kw:
+        # The logit keeps climbing past the strongest wind seen; the turbine does not.
+        curve_kw = np.minimum(curve_kw, max(rated_kw, top_kw))
+    curve = PowerCurve(
+        **logit._asdict(),
+        residual_kw=_rounded(curve_kw - logit_kw),
+        rated_kw=rated_kw and round(rated_kw, 1),
+        wind_min_ms=round(wind_min_ms, 2),
+        wind_max_ms=round(wind_max_ms, 2),
+        rows=speed_ms.size,
+    )
+
+    errors_kw = power_kw - curve.expected_kw(speed_ms)
+    variance = _smooth(speed_ms, errors_kw**2, prior_sigma_kw**2, prior_rows)
+    # At full power the scatter all but vanishes, and every lull would count as many σ.
+    floor_kw = MIN_SIGMA_SHARE * (curve.full_power_kw + curve_kw.clip(0))
+    return msgspec.structs.replace(
+        curve,
+        scatter_kw=_rounded(np.sqrt(np.maximum(variance, floor_kw**2))),
+        mad_kw=round(float(np.abs(errors_kw).mean()), 2),
+        rmse_kw=round(float(np.sqrt(np.mean(errors_kw**2))), 2),
+    )
+
+
+def _smooth(speed_ms: Floats, values: Floats, prior: Floats, prior_rows: Floats) -> Floats:
+    """The table whose linear interpolation fits `values` best, with penalised steps."""
+    size = TABLE_SPEEDS_MS.size
+    position = np.minimum(speed_ms / TABLE_STEP_MS, size - 1 - 1e-9)
+    left = position.astype(np.int64)
+    to_right = position - left
+    to_left = 1 - to_right
+
+    def total(on_left: Floats, on_right: Floats) -> Floats:
+        return np.bincount(left, on_left, size) + np.bincount(left + 1, on_right, size)
+
+    steps = np.diff(np.eye(size), axis=0)
+    shared = np.diag(np.bincount(left, to_left * to_right, size - 1), 1)
+    normal = np.diag(total(to_left**2, to_right**2) + prior_rows) + shared + shared.T
+    moments = total(to_left * values, to_right * values) + prior_rows * prior
+    return np.linalg.solve(normal + SMOOTHING_ROWS * steps.T @ steps, moments)
+
+
+def _reaches_plateau(curve_kw: Floats, wind_max_ms: float) -> bool:
+    speeds_ms = (wind_max_ms - PLATEAU_WIDTH_MS, wind_max_ms)
+    before_kw, last_kw = np.interp(speeds_ms, TABLE_SPEEDS_MS, curve_kw)
+    return bool(last_kw - before_kw < PLATEAU_RISE_SHARE * last_kw)
+
+
+def _rounded(table_kw: Floats) -> tuple[float, ...]:
+    """To five figures, which keeps stored curves short."""
+    digits = 4 - int(np.log10(max(np.abs(table_kw).max(), 1e-3)))
+    return tuple(table_kw.round(digits).tolist())
