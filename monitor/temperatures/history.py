@@ -1,0 +1,87 @@
+"""One turbine's stored records as arrays to fit on."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy.ndimage import maximum_filter1d
+
+from fitting.arrays import Floats, Ints, Mask
+from monitor.alerts import Alert
+from monitor.frames import RECORD_SCHEMA, temperature_channels, to_records
+from monitor.records import TEMPERATURE_PREFIX
+from monitor.temperatures.conditions import INPUTS, Conditions, observe
+from monitor.temperatures.sensors import MAX_C, MAX_STEP_C, MIN_C
+from monitor.times import DAY_S, HOUR_S, SLOT_S, to_seconds
+
+_MIN_COVERAGE = 0.7
+_COVERAGE_S = 21 * DAY_S
+_SUSPECT_ROWS = 6 * HOUR_S // SLOT_S
+"""Rows left out on either side of an impossible reading."""
+
+
+@dataclass(frozen=True)
+class History:
+    times_s: Ints
+    inputs: Floats
+    """One row for each of `INPUTS`."""
+    offered: tuple[str, ...]
+    """The inputs that the turbine has lately been reporting."""
+    complete: Mask
+    """Rows that have those inputs, with settled averages."""
+    readings_c: dict[str, Floats]
+
+    def sound_rows(self, channel: str) -> Mask:
+        """Rows fit to learn from. With no alerts to go by, bad readings must be found here."""
+        readings_c = self.readings_c[channel]
+        impossible = (readings_c < MIN_C) | (readings_c > MAX_C)
+        jumps = self.steps_c(channel) > MAX_STEP_C
+        # A channel that often moves this fast, such as a brake's, does so by nature.
+        suspect = impossible | (jumps & (jumps.sum() < len(jumps) / 100))
+        near = maximum_filter1d(suspect, 2 * _SUSPECT_ROWS + 1)
+        return np.asarray(self.complete & np.isfinite(readings_c) & ~near)
+
+    def steps_c(self, channel: str) -> Floats:
+        """Each reading's change from the slot before; NaN after a gap."""
+        steps_c = np.abs(np.diff(self.readings_c[channel], prepend=np.nan))
+        return np.where(np.diff(self.times_s, prepend=0) <= SLOT_S, steps_c, np.nan)
+
+    def under(self, alerts: Iterable[Alert]) -> Mask:
+        covered = np.zeros(len(self.times_s), dtype=np.bool_)
+        for alert in alerts:
+            end_s = to_seconds(alert.cleared) if alert.cleared else np.inf
+            covered |= (self.times_s >= to_seconds(alert.started)) & (self.times_s <= end_s)
+        return covered
+
+
+def read_history(frame: pl.DataFrame) -> History | None:
+    """From one turbine's record frame, sorted by time. None if no row has a temperature."""
+    columns = {name: TEMPERATURE_PREFIX + name for name in sorted(temperature_channels(frame))}
+    if not columns:
+        return None
+    frame = frame.filter(pl.any_horizontal(pl.col(c).is_not_null() for c in columns.values()))
+    if frame.is_empty():
+        return None
+    # One stray value would stretch every input's range, and linger in the averages for days.
+    power = pl.col("power_kw")
+    frame = frame.with_columns(pl.when(power <= 2 * power.quantile(0.995) + 100).then(power))
+
+    conditions = Conditions()
+    rows, settled = [], []
+    for record in to_records(frame.select(RECORD_SCHEMA.names())):
+        rows.append(observe(conditions, record))
+        settled.append(record.time_s >= conditions.settled_s)
+    inputs = np.array(rows).T.copy()
+    times_s = frame["time"].dt.epoch("s").to_numpy()
+    present = np.isfinite(inputs)
+    reported = present[:, times_s > times_s[-1] - _COVERAGE_S].mean(axis=1) >= _MIN_COVERAGE
+    # Without power there is no telling load from a fault.
+    reported[INPUTS.index("power_kw")] = True
+    return History(
+        times_s=times_s,
+        inputs=inputs,
+        offered=tuple(name for name, has in zip(INPUTS, reported, strict=True) if has),
+        complete=present[reported].all(axis=0) & np.array(settled),
+        readings_c={name: frame[column].to_numpy() for name, column in columns.items()},
+    )

@@ -1,0 +1,229 @@
+"""Fits each channel's model of normal behaviour, and refits it without learning a fault.
+
+Refits must follow the seasons, and a slowly growing fault looks much like one. The difference is
+that a fault also shows in conditions that the last model knew. So refits may raise the level in
+those conditions by `_MAX_RISE_C` in all, and any more is taken off the rows before the fit.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+from threadpoolctl import threadpool_limits
+
+from fitting.arrays import Floats, Ints, Mask
+from fitting.three_stage.model import ThreeStageModel
+from fitting.three_stage.prediction import Predictor
+from fitting.three_stage.training import Options, fit_three_stage
+from monitor.alerts import Alert, Kind
+from monitor.temperatures.components import channels_of
+from monitor.temperatures.conditions import AMBIENT, INPUTS, LOAD
+from monitor.temperatures.history import History, read_history
+from monitor.temperatures.models import ChannelModel, TemperatureModels
+from monitor.temperatures.sensors import MAX_STEP_C
+from monitor.temperatures.settings import TemperatureSettings
+from monitor.times import DAY_S, SLOT_S, to_seconds
+
+WINDOW = timedelta(days=90)
+_DAY_ROWS = DAY_S // SLOT_S
+_WEEK_S = 7 * DAY_S
+_MIN_SPAN_S = 20 * DAY_S
+"""Three weeks, allowing for a start part of the way through the first day."""
+_MIN_ROWS = 14 * _DAY_ROWS
+_MAX_ROWS = 6500
+"""Longer histories are thinned: neighbouring rows say much the same."""
+_MAX_AGE = timedelta(days=28)
+_GROWTH = 1.3
+_MAX_RISE_C = 1.5
+_MAX_CREDIT_C = 3.0
+"""A cooler spell may be risen back from, up to this much."""
+_STEADY_S = 21 * DAY_S
+_STEADY_C = 0.5
+"""An excess is steady if it grew by less than this from one `_STEADY_S` to the next."""
+_LIMIT_SIGMAS = 4.0
+
+
+def refit_temperatures(
+    history: pl.DataFrame,
+    alerts: Sequence[Alert],
+    current: TemperatureModels | None,
+    now: datetime,
+    settings: TemperatureSettings,
+    seed: int,
+) -> TemperatureModels | None:
+    """The turbine's models as of `now`: `current` itself if no channel is due.
+
+    `history` is its record frame before `now`, sorted by time, and `alerts` are its own.
+    """
+    rows = read_history(history.filter(pl.col("time") >= now - WINDOW))
+    if rows is None:
+        return current
+    before = current.channels if current else {}
+    channels = {name: model for name, model in before.items() if settings.is_modelled(name)}
+    with threadpool_limits(1):
+        for name in filter(settings.is_modelled, rows.readings_c):
+            own = [alert for alert in alerts if channels_of(alert, [name])]
+            if model := _review(rows, name, own, before.get(name), now, settings, seed):
+                channels[name] = model
+    if channels == before:
+        return current
+    return TemperatureModels(channels=dict(sorted(channels.items()))) if channels else None
+
+
+def _review(
+    history: History,
+    name: str,
+    alerts: list[Alert],
+    old: ChannelModel | None,
+    now: datetime,
+    settings: TemperatureSettings,
+    seed: int,
+) -> ChannelModel | None:
+    """The channel's next model, or None to keep what it has."""
+    rows = history.sound_rows(name)
+    rows &= ~history.under(alert for alert in alerts if alert.kind is Kind.SENSOR_FAULT)
+    hot = [alert for alert in alerts if alert.kind is Kind.OVERHEATING]
+    if old is None:
+        # After a reset, an alert that is still open was raised against a discarded model.
+        rows &= ~history.under(alert for alert in hot if alert.cleared)
+        return _fit(history, name, history.readings_c[name], rows, now, settings, seed)
+
+    if old.accepted:
+        rows &= history.times_s >= to_seconds(old.accepted) - 2 * _STEADY_S
+        hot = [alert for alert in hot if alert.raised > old.accepted]
+    if raised := [alert.raised for alert in hot if not alert.cleared]:
+        if (now - min(raised)).days < settings.accept_after_days:
+            return None
+        return _accept(history, name, rows, old, now, settings, seed)
+
+    rows &= ~history.under(hot)
+    if not _is_due(history, rows, old, now):
+        return None
+    return _refit(history, name, rows, old, now, settings, seed)
+
+
+def _is_due(history: History, rows: Mask, old: ChannelModel, now: datetime) -> bool:
+    """When the model is old, has far more to learn from, or has met conditions new to it."""
+    new = rows & (history.times_s >= to_seconds(old.fitted))
+    return bool(
+        new.sum() >= _DAY_ROWS
+        and (
+            now - old.fitted >= _MAX_AGE
+            or rows.sum() >= _GROWTH * old.rows
+            or (new & ~_familiar(history, old)).sum() >= _DAY_ROWS
+        )
+    )
+
+
+def _familiar(history: History, channel: ChannelModel) -> Mask:
+    used = [INPUTS.index(source.name) for source in channel.model.inputs]
+    known: Mask = history.inputs[LOAD] <= channel.max_load_mw2
+    if channel.ambient_range_c:
+        low, high = channel.ambient_range_c
+        known &= (history.inputs[AMBIENT] >= low) & (history.inputs[AMBIENT] <= high)
+    return np.asarray(known & np.isfinite(history.inputs[used]).all(axis=0))
+
+
+def _refit(
+    history: History,
+    name: str,
+    rows: Mask,
+    old: ChannelModel,
+    now: datetime,
+    settings: TemperatureSettings,
+    seed: int,
+) -> ChannelModel | None:
+    target_c = history.readings_c[name].copy()
+    familiar = rows & _familiar(history, old)
+    # With no ambient temperature among the inputs, the season itself is a change of level.
+    if old.ambient_range_c is None or familiar.sum() < _DAY_ROWS:
+        new = _fit(history, name, target_c, rows, now, settings, seed)
+        return new and replace(new, rise_c=old.rise_c, accepted=old.accepted)
+
+    old_c = _expected_c(old.model, history)
+    room_c = _MAX_RISE_C - old.rise_c
+    weeks = (to_seconds(now) - 1 - history.times_s) // _WEEK_S
+    numbers, excess_c = _means(weeks[familiar], (target_c - old_c)[familiar])
+    if len(numbers):
+        target_c -= np.maximum(np.interp(weeks, numbers, excess_c) - room_c, 0)
+    if (new := _fit(history, name, target_c, rows, now, settings, seed)) is None:
+        return None
+    shift_c = float(np.mean((_expected_c(new.model, history) - old_c)[familiar]))
+    rise_c = round(max(old.rise_c + shift_c, -_MAX_CREDIT_C), 2)
+    return replace(new, rise_c=rise_c, accepted=old.accepted)
+
+
+def _accept(
+    history: History,
+    name: str,
+    rows: Mask,
+    old: ChannelModel,
+    now: datetime,
+    settings: TemperatureSettings,
+    seed: int,
+) -> ChannelModel | None:
+    """Take a long excess as the new normal, unless it is still growing."""
+    periods = (to_seconds(now) - 1 - history.times_s) // _STEADY_S
+    rows = rows & (periods < 2)
+    excess_c = history.readings_c[name] - _expected_c(old.model, history)
+    _, by_period_c = _means(periods[rows], excess_c[rows])
+    if len(by_period_c) < 2 or by_period_c[0] - by_period_c[1] >= _STEADY_C:
+        return None
+    new = _fit(history, name, history.readings_c[name], rows, now, settings, seed)
+    return new and replace(new, accepted=now)
+
+
+def _fit(
+    history: History,
+    name: str,
+    target_c: Floats,
+    rows: Mask,
+    now: datetime,
+    settings: TemperatureSettings,
+    seed: int,
+) -> ChannelModel | None:
+    count = int(rows.sum())
+    if count < _MIN_ROWS or np.ptp(history.times_s[rows]) < _MIN_SPAN_S:
+        return None
+    stride = -(-count // _MAX_ROWS)
+    used = np.flatnonzero(rows)[::stride]
+    columns = {offered: history.inputs[INPUTS.index(offered), used] for offered in history.offered}
+    fit = fit_three_stage(columns, target_c[used], fitting_options(seed, stride))
+
+    residual_c = target_c - _expected_c(fit.model, history)
+    _, daily_c = _means(history.times_s[rows] // DAY_S, residual_c[rows])
+    # The median, so that a few days of an unnoticed fault don't widen the limit.
+    daily_sigma_c = 1.4826 * float(np.median(np.abs(daily_c - np.median(daily_c))))
+    steps_c = np.nan_to_num(history.steps_c(name)[rows])
+    ambient_range_c = None
+    if INPUTS[AMBIENT] in history.offered:
+        low, high = np.quantile(history.inputs[AMBIENT, rows], [0.005, 0.995]).round(1).tolist()
+        ambient_range_c = low, high
+    return ChannelModel(
+        model=fit.model,
+        fitted=now,
+        rows=count,
+        mad_c=round(fit.mad, 2),
+        limit_c=round(max(settings.min_excess_c, _LIMIT_SIGMAS * daily_sigma_c, 1.5 * fit.mad), 2),
+        max_step_c=round(max(MAX_STEP_C, 2 * float(np.quantile(steps_c, 0.995))), 1),
+        max_load_mw2=float(np.quantile(history.inputs[LOAD, rows], 0.995).round(6)),
+        ambient_range_c=ambient_range_c,
+    )
+
+
+def fitting_options(seed: int, stride: int = 1) -> Options:
+    """Six-hour blocks are held out, and a small population keeps a channel under a second."""
+    return Options(seed=seed, block_rows=_DAY_ROWS // 4 // stride, population=100, generations=10)
+
+
+def _expected_c(model: ThreeStageModel, history: History) -> Floats:
+    return Predictor([model], INPUTS).predict(history.inputs).ravel()
+
+
+def _means(groups: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The groups that hold half a day of rows or more, and the mean of each."""
+    numbers, members, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    sizeable = sizes >= min(_DAY_ROWS // 2, sizes.max(initial=0))
+    return numbers[sizeable], (np.bincount(members, values) / sizes)[sizeable]
