@@ -1,0 +1,1 @@
+"""The files around `siting`: what `resource`, `layout` and `design` read, write and draw."""

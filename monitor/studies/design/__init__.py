@@ -1,0 +1,1 @@
+"""`design`: size a farm's rotors and shape their blades."""

@@ -1,0 +1,1 @@
+"""`resource` on a weather model's grid, corrected by stations."""

@@ -1,0 +1,1 @@
+"""`layout`: place turbines, or judge a layout."""

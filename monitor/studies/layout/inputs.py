@@ -1,0 +1,140 @@
+"""The layout study's TOML file, and the farm and land that it describes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+import shapely
+
+from fitting.arrays import Floats
+from monitor.errors import InputError
+from monitor.settings import Section
+from monitor.studies import settings
+from monitor.studies.columns import Columns
+from monitor.studies.curves import DEFAULT_CUT_OUT_MS, read_curve
+from monitor.studies.roses import read_rose
+from monitor.studies.settings import Coordinate, HeightM, Positive
+from siting import land, swarm
+from siting.atmosphere import DEFAULT_ROUGHNESS_M, height_factor
+from siting.farm import Farm
+from siting.layout import Search
+from siting.turbine import Turbine
+from siting.wakes import wake_decay
+
+MAX_TURBINES = 500
+
+Point = tuple[Coordinate, Coordinate]
+
+
+class TurbineModel(Section, frozen=True, kw_only=True):
+    diameter_m: Annotated[float, msgspec.Meta(ge=1, le=500)]
+    hub_height_m: HeightM
+    curve: Path
+    curve_turbine: str | None = None
+    cut_out_ms: settings.SpeedMs = DEFAULT_CUT_OUT_MS
+    thrust_coefficient: settings.ThrustCoefficient = 0.88
+
+
+class Wind(Section, frozen=True, kw_only=True):
+    rose: Path
+    roughness_m: settings.RoughnessM = DEFAULT_ROUGHNESS_M
+    wake_decay: Annotated[float, msgspec.Meta(gt=0, le=0.5)] | None = None
+    directions: Annotated[int, msgspec.Meta(ge=4, le=3600, multiple_of=2)] = 360
+
+
+class Zone(Section, frozen=True, kw_only=True):
+    """A polygon, listed here or in a table of `x_m, y_m`, or a circle."""
+
+    corners_m: Annotated[list[Point], msgspec.Meta(min_length=3)] | None = None
+    file: Path | None = None
+    centre_m: Point | None = None
+    radius_m: Positive | None = None
+
+    def __post_init__(self) -> None:
+        forms = [self.corners_m, self.file, self.centre_m]
+        if forms.count(None) != 2 or (self.centre_m is None) != (self.radius_m is None):
+            raise ValueError("give corners_m, or file, or centre_m with radius_m")
+
+
+class Standing(Section, frozen=True, kw_only=True):
+    positions_m: tuple[Point, ...] = ()
+    file: Path | None = None
+
+
+class SearchSettings(Section, frozen=True, kw_only=True):
+    particles: Annotated[int, msgspec.Meta(ge=2, le=1000)] = Search.particles
+    steps: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    penalty: Positive | None = None
+    polish_sweeps: Annotated[int, msgspec.Meta(ge=0, le=1_000_000)] = Search.polish_sweeps
+    seed: Annotated[int, msgspec.Meta(ge=0)] = Search.seed
+
+    def search(self) -> Search:
+        fitness = swarm.static_penalty(self.penalty) if self.penalty else swarm.dynamic_evaluation
+        return Search(fitness, self.particles, self.steps, self.polish_sweeps, self.seed)
+
+
+class LayoutStudy(Section, frozen=True, kw_only=True):
+    turbines: Annotated[int, msgspec.Meta(ge=1, le=MAX_TURBINES)] | None = None
+    spacing_diameters: Annotated[float, msgspec.Meta(ge=1, le=100)] = 4.0
+    turbine: TurbineModel
+    wind: Wind
+    boundary: Zone
+    exclusions: tuple[Zone, ...] = ()
+    standing: Standing = msgspec.field(default_factory=Standing)
+    search: SearchSettings = msgspec.field(default_factory=SearchSettings)
+
+    def __post_init__(self) -> None:
+        settings.require_above_roughness(self.turbine.hub_height_m, self.wind.roughness_m)
+
+
+def read_positions(path: Path) -> Floats:
+    columns = Columns(path)
+    return np.column_stack([columns.numbers("x_m"), columns.numbers("y_m")])
+
+
+def build_farm(study: LayoutStudy, directions: int | None = None) -> Farm:
+    model, wind = study.turbine, study.wind
+    rose, rose_height_m = read_rose(wind.rose)
+    if rose_height_m:
+        try:
+            settings.require_above_roughness(rose_height_m, wind.roughness_m)
+        except ValueError as error:
+            raise InputError(f"{wind.rose}: height_m: {error}") from None
+        rose = rose.scaled(
+            float(height_factor(rose_height_m, model.hub_height_m, wind.roughness_m))
+        )
+    curve = read_curve(model.curve, model.curve_turbine, model.cut_out_ms).table
+    farm = Farm(
+        Turbine(model.diameter_m, model.hub_height_m, curve, model.thrust_coefficient),
+        rose,
+        wind.wake_decay or wake_decay(model.hub_height_m, wind.roughness_m),
+        directions or wind.directions,
+    )
+    if not farm.unwaked_kw.any():
+        raise InputError(f"{model.curve}: gives no power in the wind of {wind.rose}")
+    return farm
+
+
+def build_land(study: LayoutStudy, path: Path) -> land.Land:
+    standing_m = np.array(study.standing.positions_m, dtype=float).reshape(-1, 2)
+    if study.standing.file:
+        standing_m = np.concatenate([standing_m, read_positions(study.standing.file)])
+    return land.Land(
+        _shape(study.boundary, f"{path}: boundary", keep_out=False),
+        study.spacing_diameters * study.turbine.diameter_m,
+        [
+            _shape(zone, f"{path}: exclusions[{index}]", keep_out=True)
+            for index, zone in enumerate(study.exclusions)
+        ],
+        standing_m,
+    )
+
+
+def _shape(zone: Zone, place: str, *, keep_out: bool) -> shapely.Polygon:
+    if zone.centre_m and zone.radius_m:
+        return land.circle(zone.centre_m, zone.radius_m, around=keep_out)
+    try:
+        return land.polygon(read_positions(zone.file) if zone.file else np.array(zone.corners_m))
+    except ValueError as error:
+        raise InputError(f"{zone.file or place}: {error}") from None

@@ -1,0 +1,1 @@
+"""`resource` on a mast or SCADA file."""
