@@ -1,5 +1,51 @@
 """Commands that run the monitor on files."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from monitor.cli.common import ConfigFile, Files, OutFolder
+
 commands = typer.Typer()
+
+
+@commands.command()
+def demo(out: OutFolder = Path("demo-output")) -> None:
+    """Replay five months of a real wind farm, and write the report."""
+    from monitor.embedded.replay import replay_sample
+
+    replay_sample(out)
+
+
+@commands.command()
+def replay(
+    files: Files,
+    out: OutFolder,
+    config: ConfigFile = None,
+    curves: Annotated[
+        Path | None,
+        typer.Option(metavar="F", help="Score against these references, and never refit."),
+    ] = None,
+    scores: Annotated[
+        Path | None, typer.Option(metavar="F", help="Export every row's score, .csv or .parquet.")
+    ] = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep watching the files or folders for new rows.")
+    ] = False,
+    send_tickets: Annotated[
+        bool, typer.Option("--send-tickets", help="Send tickets to the configured targets.")
+    ] = False,
+) -> None:
+    """Run the whole monitor on files: alerts, tickets and a report.
+
+    A later replay into the same folder carries on from where this one ends.
+    """
+    from monitor.config import load_config
+    from monitor.embedded.follow import follow_files
+    from monitor.embedded.job import Job
+    from monitor.embedded.replay import replay_files
+
+    settings = load_config(config)
+    job = Job(files, out, settings, curves=curves, scores=scores, send_tickets=send_tickets)
+    (follow_files if follow else replay_files)(job)

@@ -1,0 +1,105 @@
+"""Time and peak memory of `replay`, beside `pandas.read_csv` and on ten times the data.
+
+    python -m benchmarks.replay scada-2014-2015.csv.gz
+
+The file is La Haute Borne's. Each figure is of a whole process, from its start to its exit.
+"""
+
+import argparse
+import gzip
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+FACTOR = 10
+TURBINE, TIME = "Wind_turbine_name", "Date_time"
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+
+def measure(*arguments):
+    started_s = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"{arguments} ended with status {process.returncode}")
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(time.perf_counter() - started_s, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6)
+
+
+def replay(path):
+    with tempfile.TemporaryDirectory() as folder:
+        return measure("-m", "monitor", "replay", path, "--out", folder)
+
+
+def median(costs):
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+
+
+def enlarge(source, target, by):
+    """Copy the farm: under other names on the same site, or end to end in time.
+
+    The copies in time go back from the original, which keeps every stamp in the past.
+    """
+    import polars as pl
+
+    farm = pl.read_csv(source, infer_schema=False)
+    stamps = farm[TIME].str.to_datetime("%Y-%m-%dT%H:%M:%S%:z", time_zone="UTC")
+    span = stamps.max() - stamps.min() + (stamps.unique().sort().diff().mode()[0])
+    with gzip.open(target, "wb", compresslevel=1) as file:
+        for copy in range(FACTOR):
+            if by == "turbines":
+                change = pl.col(TURBINE) + f"-{copy}"
+            else:
+                change = (stamps - span * (FACTOR - 1 - copy)).dt.strftime("%Y-%m-%dT%H:%M:%S%:z")
+            file.write(farm.with_columns(change).write_csv(include_header=copy == 0).encode())
+
+
+def show(work, cost, base=None, base_name=""):
+    against = ""
+    if base:
+        wall, cpu = cost.wall_s / base.wall_s, cost.cpu_s / base.cpu_s
+        against = f"{wall:.1f}× {base_name} ({cpu:.1f}× its CPU)"
+    figures = f"{cost.wall_s:.1f} | {cost.cpu_s:.1f} | {cost.peak_mb:.0f}"
+    print(f"| {work} | {figures} | {against} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("scada", type=Path)
+    parser.add_argument("--runs", type=int, default=5, help="of the farm as it is")
+    parser.add_argument("--large-runs", type=int, default=1, help="of each tenfold farm; may be 0")
+    options = parser.parse_args()
+
+    read = ("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", options.scada)
+    # In turns, so that a busy spell weighs on both.
+    pairs = [(measure(*read), replay(options.scada)) for _ in range(options.runs)]
+    pandas, ours = map(median, zip(*pairs, strict=True))
+    print("| Work | Time (s) | CPU (s) | Peak (MB) | Time against |\n|---|--:|--:|--:|---|")
+    show("`pandas.read_csv`", pandas)
+    show("`replay`", ours, pandas, "`read_csv`")
+
+    for by in ("turbines", "years") if options.large_runs else ():
+        with tempfile.TemporaryDirectory() as folder:
+            large = Path(folder, "scada.csv.gz")
+            # A child's peak memory starts from its parent's, so this process must stay small.
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                pool.submit(enlarge, options.scada, large, by).result()
+            cost = median([replay(large) for _ in range(options.large_runs)])
+        show(f"`replay`, ten times the {by}", cost, ours, "`replay`")
+
+
+if __name__ == "__main__":
+    main()

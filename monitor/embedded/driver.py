@@ -1,0 +1,145 @@
+"""Takes what the reader gives through the engine and into the store."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+
+import msgspec
+import polars as pl
+
+from monitor.config import Config
+from monitor.embedded.intake import Intake
+from monitor.embedded.site_run import SiteRun, advance, history_start_s
+from monitor.embedded.store import Store
+from monitor.engine import open_alerts, preview
+from monitor.reading.scada import Reading
+from monitor.records import Asset
+from monitor.references.reference import Reference
+from monitor.scores import Score, State
+from monitor.tickets.book import TicketBook
+
+# One transaction. It bounds the memory that scores take, and the work that a kill undoes.
+BATCH_ROWS = 10_000
+
+NOT_IN_CURVES = "The file given with --curves has no curve for this site and turbine."
+
+
+class Driver:
+    """One run's work on a store. After an exception, only a new driver may carry on."""
+
+    def __init__(
+        self,
+        store: Store,
+        config: Config,
+        assets: Sequence[Asset] = (),
+        curves: Sequence[Reference] | None = None,
+    ) -> None:
+        """`curves` fixes the references, and turns refits off."""
+        self.store = store
+        self._config = config
+        self._assets = assets
+        self._refit = curves is None
+        self._run_id = store.next_run_id()
+        self._intake = Intake(started=datetime.now(UTC).replace(microsecond=0))
+        self._sites: dict[str, SiteRun] = {}
+        # By site, the provisional scores of the records in open slots.
+        self._waiting: dict[str, list[Score]] = {}
+        # Records that an earlier run left in open slots, and counted.
+        self._inherited: set[tuple[str, str, int]] = set()
+        with store.transaction():
+            self._tickets = TicketBook(store.db, config)
+            self._adopt(curves or ())
+
+    def ingest(self, reading: Reading) -> Iterator[int]:
+        """Score and store a reading, yielding each batch's size once it is durable.
+
+        The caller may stop at any yield.
+        """
+        store = self.store
+        with store.transaction():
+            self._intake.add_reading(reading.summary, reading.rows)
+            store.save_run(self._run_id, self.intake())
+            store.add_rejects(self._run_id, reading.rejects())
+        for chunk in reading.chunks():
+            for batch in chunk.iter_slices(BATCH_ROWS):
+                with store.transaction():
+                    self._intake.rows_read += batch.height
+                    for frame in batch.partition_by("site"):
+                        self._ingest_site(frame["site"][0], frame)
+                    store.save_run(self._run_id, self.intake())
+                yield batch.height
+
+    def intake(self) -> Intake:
+        """The account so far. A record in an open slot counts as it would be scored now."""
+        intake = msgspec.structs.replace(self._intake)
+        for scores in self._waiting.values():
+            self._count(intake, scores)
+        return intake
+
+    def _ingest_site(self, site: str, frame: pl.DataFrame) -> None:
+        store = self.store
+        fresh = store.records.without_stored(site, frame)
+        self._intake.already_stored += frame.height - fresh.height
+        self._intake.duplicates += frame.height - fresh.height
+        if fresh.is_empty():
+            return
+        run = self._sites.get(site) or self._resume(site)
+        known = set(run.turbines)
+        step = advance(run, fresh, self._config, self._assets, refit=self._refit)
+        self._intake.duplicates += step.duplicates
+        self._count(self._intake, step.scores)
+        self._waiting[site] = self._preview(run)
+
+        store.records.put(site, step.scores + self._waiting[site])
+        store.add_events(step.events)
+        store.put_alerts(open_alerts(run.state))
+        self._tickets.apply(step.events)
+        for outcome in step.outcomes:
+            if outcome.reference:
+                store.add_reference(outcome.reference)
+            note = "" if outcome.reference else outcome.reason
+            store.records.note_refit(site, outcome.turbine, note)
+        if not self._refit:
+            for turbine in run.turbines - known - run.references.keys():
+                store.records.note_refit(site, turbine, NOT_IN_CURVES)
+        store.save_site_state(run.state)
+
+    def _resume(self, site: str) -> SiteRun:
+        store = self.store
+        run = SiteRun(
+            state=store.site_state(site),
+            references={each.turbine: each for each in store.current_references(site)},
+            turbines={turbine.name for turbine in store.records.turbines(site)},
+        )
+        if self._refit:
+            since_s = history_start_s(run.state, self._config)
+            run.history = store.records.history(site, since_s)
+            run.alerts = {alert.id: alert for alert in store.alerts(site, since_s)}
+        self._inherited.update(map(_key, self._preview(run)))
+        self._sites[site] = run
+        return run
+
+    def _preview(self, run: SiteRun) -> list[Score]:
+        return preview(run.state, run.references, self._config.detection)
+
+    def _count(self, intake: Intake, scores: list[Score]) -> None:
+        if self._inherited:
+            scores = [score for score in scores if _key(score) not in self._inherited]
+        learning = [score.state for score in scores].count(State.LEARNING)
+        intake.learning += learning
+        intake.scored += len(scores) - learning
+        intake.late += sum([score.late for score in scores])
+
+    def _adopt(self, curves: Sequence[Reference]) -> None:
+        """Make each curve its turbine's current reference, keeping the versions before it."""
+        current = {(each.site, each.turbine): each for each in self.store.current_references()}
+        for curve in sorted(curves, key=lambda curve: curve.version):
+            if held := current.get((curve.site, curve.turbine)):
+                if msgspec.structs.replace(curve, version=held.version) == held:
+                    continue
+                curve = msgspec.structs.replace(curve, version=max(curve.version, held.version + 1))
+            self.store.add_reference(curve)
+            current[curve.site, curve.turbine] = curve
+
+
+def _key(score: Score) -> tuple[str, str, int]:
+    return score.record.site, score.record.turbine, score.record.time_s

@@ -1,0 +1,96 @@
+"""The files that a run leaves beside `monitor.db`. Each is made from the store alone, and takes
+the place of the last in one step."""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from monitor.embedded.records import named
+from monitor.embedded.store import Store
+from monitor.errors import InputError
+from monitor.frames import RECORD_SCHEMA
+from monitor.reading.export import replacing, write_csv
+from monitor.references.files import write_curves
+from monitor.tickets.book import read_tickets
+from monitor.tickets.table import ticket_frame
+
+ALERTS_NAME = "alerts.csv"
+TICKETS_NAME = "tickets.csv"
+REJECTS_NAME = "rejects.csv"
+CURVES_NAME = "curves.json"
+
+_ALERT_SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(("id", "site", "turbine", "kind", "severity"), pl.String()),
+        **dict.fromkeys(("started", "raised", "cleared"), RECORD_SCHEMA["time"]),
+        "lost_kwh": pl.Float64(),
+        "summary": pl.String(),
+    }
+)
+_REJECT_SCHEMA = pl.Schema(
+    {"file": pl.String(), "line": pl.Int64(), "reason": pl.String(), "text": pl.String()}
+)
+_SCORE_COLUMNS = ("wind_speed_ms", "power_kw", "expected_kw", "deviation_kw", "z", "state")
+_REJECTS_AT_ONCE = 10_000
+
+
+def write_tables(store: Store) -> None:
+    """Everything but the report and the scores, which take a pass over all the history."""
+    alerts = store.alerts()
+    columns = {name: [getattr(alert, name) for alert in alerts] for name in _ALERT_SCHEMA}
+    frame = pl.DataFrame(columns, _ALERT_SCHEMA).with_columns(pl.col("lost_kwh").round(1))
+    write_csv(frame, store.folder / ALERTS_NAME)
+    write_csv(ticket_frame(read_tickets(store.db)), store.folder / TICKETS_NAME)
+    write_curves_file(store)
+    _write_rejects(store)
+
+
+def write_curves_file(store: Store) -> None:
+    write_curves(store.folder / CURVES_NAME, store.current_references())
+
+
+def _write_rejects(store: Store) -> None:
+    rejects = store.rejects()
+    with replacing(store.folder / REJECTS_NAME) as file:
+        write_csv(_REJECT_SCHEMA.to_frame(), file)
+        while rows := list(islice(rejects, _REJECTS_AT_ONCE)):
+            write_csv(pl.DataFrame(rows, _REJECT_SCHEMA, orient="row"), file, header=False)
+
+
+def check_scores_path(path: Path, folder: Path, inputs: list[Path]) -> None:
+    """Refuse now what would fail, or do harm, only after all the work."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path}: --scores needs a name that ends in .csv or .parquet")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; --scores needs a file's name")
+    ours = [folder / name for name in (ALERTS_NAME, TICKETS_NAME, REJECTS_NAME)]
+    if path.resolve() in {other.resolve() for other in (*inputs, *ours)}:
+        raise InputError(f"{path}: --scores would overwrite a file that this run reads or writes")
+
+
+def write_scores(store: Store, path: Path) -> None:
+    """Every stored row, in order of time, site and turbine."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        if path.suffix.lower() == ".csv":
+            for index, frame in enumerate(_score_frames(store)):
+                write_csv(frame, file, header=index == 0)
+            return
+        # Polars cannot append to a Parquet file, but it can stream many into one.
+        with TemporaryDirectory(prefix="turbine-monitor-") as spool:
+            parts = []
+            for index, frame in enumerate(_score_frames(store)):
+                parts.append(Path(spool, f"{index}.parquet"))
+                frame.write_parquet(parts[-1], compression="uncompressed")
+            pl.scan_parquet(parts, glob=False).sink_parquet(file)
+
+
+def _score_frames(store: Store) -> Iterator[pl.DataFrame]:
+    """At least one frame, so that an empty store still gives a header."""
+    turbines = store.records.turbines()
+    windows = store.records.windows(turbines, _SCORE_COLUMNS)
+    for window in windows if turbines else [store.records.read([], _SCORE_COLUMNS, 0, 0)]:
+        yield named(window, turbines).select("time", "site", "turbine", *_SCORE_COLUMNS)

@@ -1,0 +1,156 @@
+"""`replay --follow`: reads what the files gain, and keeps the exports current."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+
+from monitor.cli.common import progress
+from monitor.embedded.driver import Driver
+from monitor.embedded.exports import write_scores, write_tables
+from monitor.embedded.job import Job
+from monitor.embedded.report import write_report
+from monitor.embedded.summary import print_deliveries, print_news, say, warn
+from monitor.errors import InputError
+from monitor.reading.follow import Bookmark, read_appended, watched_files
+
+POLL_S = 1.0
+_LONGEST_SETTLING_S = 10.0
+# An export that takes a second is written at most every ten, so that reading comes first.
+_REST_FACTOR = 10
+_BOOKMARKS = "bookmarks"
+
+
+def follow_files(job: Job) -> None:
+    """Runs until SIGINT or SIGTERM, and then ends after the batch in hand."""
+    with _stop_signals() as stopping, job.open_driver() as driver, job.courier or nullcontext():
+        follower = _Follower(job, driver, stopping)
+        follower.catch_up()
+        job.conclude(driver)
+        if not stopping():
+            say("")
+            say(f"Following {', '.join(map(str, job.files))}. Press Ctrl-C to stop.")
+            follower.keep_up()
+            job.conclude(driver)
+        if job.courier:
+            print_deliveries(job.courier.statuses())
+
+
+class _Follower:
+    def __init__(self, job: Job, driver: Driver, stopping: Callable[[], bool]) -> None:
+        self._job = job
+        self._driver = driver
+        self._store = driver.store
+        self._stopping = stopping
+        self._bookmarks = self._store.get_property(_BOOKMARKS, dict[str, Bookmark]) or {}
+        self._exports = [_Export(lambda: write_tables(self._store))]
+        self._exports.append(_Export(lambda: write_report(self._store)))
+        if scores := job.scores:
+            self._exports.append(_Export(lambda: write_scores(self._store, scores)))
+
+    def catch_up(self) -> None:
+        with progress() as bars:
+            task = bars.add_task("Catching up", total=None)
+            self._look(lambda done, rows: bars.update(task, completed=done, total=rows))
+
+    def keep_up(self) -> None:
+        while self._await_quiet():
+            before, sequence = self._driver.intake(), self._store.last_event_sequence()
+            if self._look():
+                after = self._driver.intake()
+                print_news(before, after, self._store.events_after(sequence))
+                for export in self._exports:
+                    export.is_stale = True
+            for export in self._exports:
+                export.refresh()
+            if self._job.courier:
+                self._job.courier.check()
+
+    def _look(self, on_progress: Callable[[int, int], None] = lambda *_: None) -> bool:
+        """Take in whatever is new, and say whether there was any."""
+        job, done = self._job, 0
+        with read_appended(job.files, job.config.input, self._bookmarks) as reading:
+            for warning in reading.summary.warnings:
+                warn(warning)
+            if is_new := bool(reading.summary.rows_read or reading.summary.warnings):
+                for rows in self._driver.ingest(reading):
+                    done += rows
+                    on_progress(done, reading.rows)
+                    if self._stopping() and done < reading.rows:
+                        return True
+            # After the rows: a kill in between has them read again, and dropped as duplicates.
+            if reading.bookmarks != self._bookmarks:
+                with self._store.transaction():
+                    self._store.set_property(_BOOKMARKS, reading.bookmarks)
+                self._bookmarks = reading.bookmarks
+        return is_new
+
+    def _await_quiet(self) -> bool:
+        """Wait for a second in which no file changes. False if it is time to stop.
+
+        An exporter writes one turbine's file after another. Read too soon, the first would close
+        the slots, and the others' rows would be late.
+        """
+        deadline_s = time.monotonic() + _LONGEST_SETTLING_S
+        sizes = _sizes(self._job.files)
+        while not self._stopping():
+            time.sleep(POLL_S)
+            before, sizes = sizes, _sizes(self._job.files)
+            if sizes == before or time.monotonic() > deadline_s:
+                break
+        return not self._stopping()
+
+
+class _Export:
+    """Files to write again when they are stale. A failure is told once, and tried again."""
+
+    def __init__(self, write: Callable[[], object]) -> None:
+        self.is_stale = False
+        self._write = write
+        self._not_before_s = 0.0
+        self._failure = ""
+
+    def refresh(self) -> None:
+        started_s = time.monotonic()
+        if not self.is_stale or started_s < self._not_before_s:
+            return
+        try:
+            self._write()
+            self.is_stale, self._failure = False, ""
+        except InputError as error:
+            # On Windows, a file that is open in a spreadsheet cannot be replaced.
+            if str(error) != self._failure:
+                warn(f"{error}; trying again")
+            self._failure = str(error)
+        self._not_before_s = started_s + _REST_FACTOR * (time.monotonic() - started_s)
+
+
+def _sizes(paths: list[Path]) -> dict[Path, int]:
+    sizes = {}
+    for file in watched_files(paths):
+        with suppress(OSError):
+            sizes[file] = file.stat().st_size
+    return sizes
+
+
+@contextmanager
+def _stop_signals() -> Iterator[Callable[[], bool]]:
+    """Gives a test of whether a signal has asked us to stop. A second one stops us at once."""
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    received: list[int] = []
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def on_signal(number: int, _frame: object) -> None:
+        received.append(number)
+        restore()
+
+    for number in before:
+        signal.signal(number, on_signal)
+    try:
+        yield lambda: bool(received)
+    finally:
+        restore()

@@ -1,0 +1,159 @@
+"""The store's one large table: every record, with its score."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import msgspec
+import polars as pl
+
+from monitor.frames import RECORD_SCHEMA
+from monitor.records import MEASUREMENTS, TEMPERATURE_PREFIX
+from monitor.scores import Score
+from monitor.times import SLOT_S
+
+WINDOW_ROWS = 25_000
+
+_RECORD_FIELDS = ("time_s", *MEASUREMENTS, "status", "temperatures_c")
+_SCORE_FIELDS = tuple(name for name in Score.__struct_fields__ if name != "record")
+_JSON_FIELDS = ("temperatures_c", "expected_temperatures_c")
+_TYPES: dict[str, pl.DataType] = {
+    **dict.fromkeys(("turbine_id", "time_s", "reference_version", "late"), pl.Int64()),
+    **dict.fromkeys(("state", "status", *_JSON_FIELDS), pl.String()),
+}
+_EARLIEST_S = -(2**62)
+
+
+class Turbine(NamedTuple):
+    id: int
+    site: str
+    name: str
+    refit_note: str
+
+
+class RecordTable:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def turbines(self, site: str | None = None) -> list[Turbine]:
+        where, values = ("", ()) if site is None else ("WHERE site = ?", (site,))
+        query = f"SELECT id, site, turbine, refit_note FROM turbines {where} ORDER BY site, turbine"
+        return [Turbine(*row) for row in self._db.execute(query, values)]
+
+    def note_refit(self, site: str, turbine: str, note: str) -> None:
+        query = "UPDATE turbines SET refit_note = ? WHERE site = ? AND turbine = ?"
+        self._db.execute(query, (note, site, turbine))
+
+    def put(self, site: str, scores: Sequence[Score]) -> None:
+        """Store one site's scores, replacing any with the same turbine and stamp."""
+        if not scores:
+            return
+        records = [score.record for score in scores]
+        names = [record.turbine for record in records]
+        ids = self._ids(site, set(names))
+        columns: dict[str, list[Any]] = {"turbine_id": [ids[name] for name in names]}
+        columns |= {name: list(map(attrgetter(name), records)) for name in _RECORD_FIELDS}
+        columns |= {name: list(map(attrgetter(name), scores)) for name in _SCORE_FIELDS}
+        # sqlite3 binds plain numbers and text several times faster than None, bools and enums.
+        columns = {name: v for name, v in columns.items() if v.count(None) < len(v)}
+        columns["state"] = list(map(str, columns["state"]))
+        columns["late"] = list(map(int, columns["late"]))
+        for name in columns.keys() & _JSON_FIELDS:
+            columns[name] = [msgspec.json.encode(v).decode() if v else None for v in columns[name]]
+        self._db.executemany(
+            f"REPLACE INTO records ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})",
+            zip(*columns.values(), strict=True),
+        )
+
+    def _ids(self, site: str, names: set[str]) -> dict[str, int]:
+        self._db.executemany(
+            "INSERT OR IGNORE INTO turbines (site, turbine) VALUES (?, ?)",
+            [(site, name) for name in sorted(names)],
+        )
+        return {turbine.name: turbine.id for turbine in self.turbines(site)}
+
+    def without_stored(self, site: str, frame: pl.DataFrame) -> pl.DataFrame:
+        """The rows of one site's record frame that the store does not hold yet."""
+        turbines = self.turbines(site)
+        stamps_s = frame["time"].dt.epoch("s").to_numpy()
+        stored = self.read(turbines, (), int(stamps_s.min()), int(stamps_s.max()) + 1)
+        if stored.is_empty():
+            return frame
+        keys = named(stored, turbines).select("time", "turbine")
+        return frame.join(keys, on=["time", "turbine"], how="anti", maintain_order="left")
+
+    def read(
+        self, turbines: Sequence[Turbine], columns: Sequence[str], start_s: int, end_s: int
+    ) -> pl.DataFrame:
+        """`turbine_id`, `time_s` and `columns`, from `start_s` to just before `end_s`."""
+        names = ("turbine_id", "time_s", *columns)
+        rows = self._db.execute(
+            f"SELECT {', '.join(names)} FROM records "
+            f"WHERE turbine_id IN ({id_list(turbines)}) AND time_s >= ? AND time_s < ? "
+            "ORDER BY turbine_id, time_s",
+            (start_s, end_s),
+        ).fetchall()
+        values = zip(*rows, strict=True) if rows else [()] * len(names)
+        return pl.DataFrame(
+            pl.Series(name, column, _TYPES.get(name, pl.Float64()))
+            for name, column in zip(names, values, strict=True)
+        )
+
+    def windows(
+        self, turbines: Sequence[Turbine], columns: Sequence[str], since_s: int | None = None
+    ) -> Iterator[pl.DataFrame]:
+        """What `read` gives, over the whole history, in consecutive spans of bounded size."""
+        span_s = max(WINDOW_ROWS // max(len(turbines), 1), 6) * SLOT_S
+        start_s = self._first_from(turbines, _EARLIEST_S if since_s is None else since_s)
+        while start_s is not None:
+            yield self.read(turbines, columns, start_s, start_s + span_s)
+            start_s = self._first_from(turbines, start_s + span_s)
+
+    def _first_from(self, turbines: Sequence[Turbine], time_s: int) -> int | None:
+        first_s: int | None = self._db.execute(
+            "SELECT min((SELECT min(time_s) FROM records WHERE turbine_id = id AND time_s >= ?)) "
+            f"FROM turbines WHERE id IN ({id_list(turbines)})",
+            (time_s,),
+        ).fetchone()[0]
+        return first_s
+
+    def history(self, site: str, since_s: int | None) -> list[pl.DataFrame]:
+        """One site's records from `since_s` on, as record frames in order of time and turbine."""
+        turbines = self.turbines(site)
+        frames = []
+        for window in self.windows(turbines, _RECORD_FIELDS[1:], since_s):
+            frame = named(window, turbines)
+            channels = spread_temperatures(frame["temperatures_c"])
+            frames.append(
+                frame.select(*RECORD_SCHEMA).with_columns(
+                    column.alias(TEMPERATURE_PREFIX + column.name) for column in channels
+                )
+            )
+        return frames
+
+
+def named(frame: pl.DataFrame, turbines: Sequence[Turbine]) -> pl.DataFrame:
+    """Stored rows under `time`, `site` and `turbine`, and in that order."""
+    names = pl.DataFrame(
+        [turbine[:3] for turbine in turbines],
+        schema={"turbine_id": pl.Int64, "site": pl.String, "turbine": pl.String},
+        orient="row",
+    )
+    time = (pl.col("time_s") * 1_000_000).cast(RECORD_SCHEMA["time"])
+    frame = frame.join(names, on="turbine_id").with_columns(time=time)
+    return frame.drop("turbine_id", "time_s").sort("time", "site", "turbine")
+
+
+def spread_temperatures(stored: pl.Series) -> list[pl.Series]:
+    """A stored column of temperatures as one series a channel."""
+    if stored.null_count() == len(stored):
+        return []
+    rows: list[dict[str, float]] = [msgspec.json.decode(text or "{}") for text in stored]
+    names = sorted({name for row in rows for name in row})
+    return [pl.Series(name, [row.get(name) for row in rows], pl.Float64) for name in names]
+
+
+def id_list(turbines: Sequence[Turbine]) -> str:
+    # Our own integers; a fleet has more of them than a statement may have parameters.
+    return ", ".join(f"{turbine.id:d}" for turbine in turbines)

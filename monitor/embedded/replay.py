@@ -1,0 +1,49 @@
+"""`replay` and `demo`: one pass from the files to the summary."""
+
+from contextlib import ExitStack
+from importlib import resources
+from pathlib import Path
+
+from monitor.cli.common import progress
+from monitor.config import Config
+from monitor.embedded.job import Job
+from monitor.embedded.report import CREDIT_PROPERTY
+from monitor.embedded.store import open_store
+from monitor.embedded.summary import print_deliveries, say, warn
+from monitor.errors import InputError
+from monitor.reading.scada import read_scada
+
+_SAMPLE_CREDIT = (
+    "Data: La Haute Borne wind farm, published by ENGIE (updated 9 October 2019) "
+    "under the Etalab Open Licence 2.0."
+)
+
+
+def replay_sample(folder: Path) -> None:
+    """The sample under the default settings, whatever the user has configured."""
+    with open_store(folder) as store, store.transaction():
+        if store.records.turbines() and store.get_property(CREDIT_PROPERTY, str) != _SAMPLE_CREDIT:
+            raise InputError(f"{folder}: holds your own data; give the demo another folder")
+        store.set_property(CREDIT_PROPERTY, _SAMPLE_CREDIT)
+    say(_SAMPLE_CREDIT, "dim")
+    with resources.as_file(resources.files("monitor") / "sample/la-haute-borne.csv.gz") as sample:
+        replay_files(Job([sample], folder, Config()))
+
+
+def replay_files(job: Job) -> None:
+    with ExitStack() as stack:
+        with progress() as bars:
+            task = bars.add_task("Reading", total=1)
+            with read_scada(
+                job.files, job.config.input, lambda done: bars.update(task, completed=done)
+            ) as reading:
+                # Only now, so that files that cannot be read leave no folder behind.
+                driver = stack.enter_context(job.open_driver())
+                bars.reset(task, description="Scoring", total=reading.rows)
+                for rows in driver.ingest(reading):
+                    bars.advance(task, rows)
+        job.conclude(driver)
+        for caution in driver.intake().cautions():
+            warn(caution)
+        if job.courier:
+            print_deliveries(job.courier.drain())

@@ -1,0 +1,169 @@
+"""Gathers from the store what the report and the summary say."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import msgspec
+
+from dashboards.report import content
+from dashboards.report.digest import COLUMNS, digest
+from dashboards.report.render import render
+from fitting.power_curve import PowerCurve
+from monitor.alerts import Alert
+from monitor.embedded.evidence import evidence
+from monitor.embedded.intake import Intake
+from monitor.embedded.records import Turbine
+from monitor.embedded.store import Store
+from monitor.reading.export import replacing
+from monitor.reading.summary import FileSummary
+from monitor.references.reference import Reference
+from monitor.tickets.book import read_tickets
+from monitor.tickets.ticket import Ticket
+from monitor.times import DAY_S, SLOT_S, to_seconds
+
+REPORT_NAME = "report.html"
+CREDIT_PROPERTY = "credit"
+
+_MOST_RUNS = 10
+_TOO_EARLY = "Not tried yet: references are fitted at midnight UTC, and take a week of usable wind."
+
+
+def write_report(
+    store: Store, progress: Callable[[float], None] = lambda _: None
+) -> content.Report:
+    report = gather(store, progress)
+    with replacing(store.folder / REPORT_NAME) as file:
+        file.writelines(piece.encode() for piece in render(report))
+    return report
+
+
+def gather(store: Store, progress: Callable[[float], None]) -> content.Report:
+    turbines = store.records.turbines()
+    sites: dict[str, list[Turbine]] = defaultdict(list)
+    for turbine in turbines:
+        sites[turbine.site].append(turbine)
+    newest_s = {site: store.newest_s(site) or 0 for site in sites}
+    references = {(each.site, each.turbine): each for each in store.current_references()}
+    alerts = store.alerts()
+    tickets = read_tickets(store.db)
+    lost_kwh = _lost_in_alerts_kwh(alerts)
+
+    shown = []
+    for done, turbine in enumerate(turbines):
+        progress(done / len(turbines))
+        key = (turbine.site, turbine.name)
+        windows = store.records.windows([turbine], COLUMNS)
+        history = digest(windows, references.get(key), len(turbines), newest_s[turbine.site])
+        shown.append(_turbine(turbine, history, references.get(key), lost_kwh[key]))
+
+    advice = {alert_id: ticket.check_first for ticket in tickets for alert_id in ticket.alert_ids}
+    ranked = sorted(alerts, key=lambda a: (bool(a.cleared), a.id not in advice, -a.lost_kwh))
+    # Plots take most of the page's size, which must not grow without end.
+    plots = {
+        alert.id: evidence(store, alert, sites[alert.site], newest_s[alert.site])
+        for alert in ranked[: max(1000, 20 * len(turbines))]
+    }
+    end_s = max(newest_s.values(), default=0)
+    return content.Report(
+        start_s=_start_s(shown, end_s),
+        end_s=end_s,
+        turbines=shown,
+        alerts=[_alert(a, newest_s[a.site], advice.get(a.id, ""), plots.get(a.id)) for a in alerts],
+        tickets=[_ticket(ticket) for ticket in tickets],
+        runs=[_run(intake) for intake in store.runs(_MOST_RUNS)],
+        credit=store.get_property(CREDIT_PROPERTY, str) or "",
+    )
+
+
+def _start_s(turbines: list[content.Turbine], end_s: int) -> int:
+    """Where the data begins. A lone stamp long before the rest does not stretch the plots."""
+    spans = [span for turbine in turbines for span in turbine.history.spans]
+    lasting_s = min((s.start_s for s in spans if s.end_s - s.start_s > SLOT_S), default=end_s)
+    return min((s.start_s for s in spans if s.start_s >= lasting_s - 30 * DAY_S), default=end_s)
+
+
+def _lost_in_alerts_kwh(alerts: list[Alert]) -> dict[tuple[str, str], dict[str, float]]:
+    """By site and turbine, then by kind."""
+    lost_kwh: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for alert in alerts:
+        shares = {alert.turbine: alert.lost_kwh} if alert.turbine else alert.lost_kwh_by_turbine
+        for turbine, kwh in shares.items():
+            lost_kwh[alert.site, turbine][alert.kind.value] += kwh
+    return lost_kwh
+
+
+def _turbine(
+    turbine: Turbine,
+    history: content.History,
+    reference: Reference | None,
+    in_alerts_kwh: dict[str, float],
+) -> content.Turbine:
+    lost_kwh = in_alerts_kwh | history.explained_kwh
+    shown = content.Turbine(
+        site=turbine.site,
+        name=turbine.name,
+        history=history,
+        lost_kwh={cause: round(kwh, 1) for cause, kwh in lost_kwh.items() if kwh > 0},
+        note=turbine.refit_note or _TOO_EARLY,
+    )
+    if reference is None:
+        return shown
+    return msgspec.structs.replace(
+        shown,
+        curve=PowerCurve(
+            **{name: getattr(reference, name) for name in PowerCurve.__struct_fields__}
+        ),
+        curve_version=reference.version,
+        curve_from_s=to_seconds(reference.valid_from) if reference.valid_from else None,
+        note=reference.note,
+    )
+
+
+def _alert(
+    alert: Alert, newest_s: int, check_first: str, plot: content.Series | None
+) -> content.Alert:
+    return content.Alert(
+        id=alert.id,
+        site=alert.site,
+        turbine=alert.turbine,
+        covers=sorted(alert.lost_kwh_by_turbine),
+        kind=alert.kind.value,
+        severity=alert.severity.value,
+        started_s=to_seconds(alert.started),
+        raised_s=to_seconds(alert.raised),
+        end_s=to_seconds(alert.cleared) if alert.cleared else newest_s + SLOT_S,
+        is_open=alert.cleared is None,
+        lost_kwh=round(alert.lost_kwh, 1),
+        summary=alert.summary,
+        check_first=check_first,
+        evidence=plot,
+    )
+
+
+def _ticket(ticket: Ticket) -> content.Ticket:
+    fields = msgspec.to_builtins(ticket) | {"opened_s": to_seconds(ticket.opened)}
+    return msgspec.convert(fields, content.Ticket)
+
+
+def _run(intake: Intake) -> content.Run:
+    return content.Run(
+        started_s=to_seconds(intake.started),
+        rows_read=intake.rows_read,
+        scored=intake.scored,
+        learning=intake.learning,
+        duplicates=intake.duplicates,
+        rejected=intake.rejected,
+        files=[_file(file) for file in intake.files],
+        assumptions=intake.assumptions,
+        warnings=intake.cautions(),
+    )
+
+
+def _file(file: FileSummary) -> content.File:
+    # With one column a turbine, the first turbine's columns stand for the rest.
+    firsts = {use.field: use for use in reversed(file.columns)}
+    columns = [
+        f"{use.column}{f' [{use.unit}]' if use.unit else ''} → {use.field}"
+        for use in reversed(firsts.values())
+    ]
+    return content.File(file.file, file.form, columns)

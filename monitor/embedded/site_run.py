@@ -1,0 +1,134 @@
+"""One site's engine and refits, interleaved on event time. Nothing here does I/O."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from monitor.alerts import Alert, AlertEvent
+from monitor.config import Config
+from monitor.engine import SiteState, open_alerts, process
+from monitor.frames import RECORD_SCHEMA, to_records
+from monitor.records import Asset, Record
+from monitor.references.reference import Reference
+from monitor.references.refit import Outcome, history_span, is_due, refit_site
+from monitor.scores import Score
+from monitor.times import DAY_S, to_datetime
+
+
+@dataclass
+class SiteRun:
+    """All that a site needs to carry on. A deep copy is an independent branch."""
+
+    state: SiteState
+    references: dict[str, Reference] = field(default_factory=dict)
+    turbines: set[str] = field(default_factory=set)
+    history: list[pl.DataFrame] = field(default_factory=list)
+    """The records that a refit may still need, in arrival order."""
+    alerts: dict[str, Alert] = field(default_factory=dict)
+    """The alerts that may overlap those records, by id."""
+
+
+@dataclass
+class Step:
+    scores: list[Score] = field(default_factory=list)
+    events: list[AlertEvent] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+    duplicates: int = 0
+
+
+def advance(
+    run: SiteRun,
+    frame: pl.DataFrame,
+    config: Config,
+    assets: Sequence[Asset] = (),
+    *,
+    refit: bool = True,
+) -> Step:
+    """Score one site's records in arrival order, refitting at the midnights that they pass.
+
+    A midnight's refit runs on the very record that takes the site's clock a grace period past
+    it. So it does not matter how the input is cut, and every earlier slot has closed by then:
+    no reference scores a row that it has seen.
+    """
+    records = to_records(frame)
+    grace_s = config.detection.grace_minutes * 60
+    run.turbines.update(frame["turbine"].unique())
+    step = Step()
+    start = 0
+    while start < len(records):
+        before_s = _settled_midnight_s(run.state, grace_s)
+        if before_s is None:
+            stop = start + 1
+        else:
+            stop = _through_first_from(records, start, before_s + DAY_S + grace_s)
+        output = process(run.state, records[start:stop], run.references, config.detection)
+        step.scores += output.scores
+        step.events += output.events
+        step.duplicates += output.duplicates
+        if refit:
+            run.history.append(frame[start:stop])
+            run.alerts.update((event.alert.id, event.alert) for event in output.events)
+            after_s = _settled_midnight_s(run.state, grace_s)
+            if before_s is not None and after_s is not None and after_s > before_s:
+                step.outcomes += _refit(run, after_s, config, assets)
+        start = stop
+    return step
+
+
+def history_start_s(state: SiteState, config: Config) -> int | None:
+    """No refit to come needs a record from before this moment. `None` for a new site."""
+    midnight_s = _settled_midnight_s(state, config.detection.grace_minutes * 60)
+    if midnight_s is None:
+        return None
+    return midnight_s - int(history_span(config).total_seconds())
+
+
+def _settled_midnight_s(state: SiteState, grace_s: int) -> int | None:
+    """The last midnight before which every slot has closed."""
+    if state.newest_s is None:
+        return None
+    return (state.newest_s - grace_s) // DAY_S * DAY_S
+
+
+def _through_first_from(records: list[Record], start: int, time_s: int) -> int:
+    """Where a slice must stop to end on the first record stamped `time_s` or later."""
+    for index in range(start, len(records)):
+        if records[index].time_s >= time_s:
+            return index + 1
+    return len(records)
+
+
+def _refit(run: SiteRun, midnight_s: int, config: Config, assets: Sequence[Asset]) -> list[Outcome]:
+    now = to_datetime(midnight_s)
+    if not any(is_due(run.references.get(turbine), now) for turbine in run.turbines):
+        return []
+    since = now - history_span(config)
+    kept = pl.concat(run.history, how="diagonal").filter(pl.col("time") >= since).rechunk()
+    run.history = [kept]
+    run.alerts = {
+        alert.id: alert
+        for alert in (*run.alerts.values(), *open_alerts(run.state))
+        if alert.cleared is None or alert.cleared >= since
+    }
+    history = _canonical(kept.filter(pl.col("time") < now))
+    alerts = sorted(run.alerts.values(), key=lambda alert: (alert.started, alert.id))
+    outcomes = refit_site(history, alerts, run.references, now, config, assets)
+    run.references.update((o.turbine, o.reference) for o in outcomes if o.reference)
+    return outcomes
+
+
+def _canonical(history: pl.DataFrame) -> pl.DataFrame:
+    """The same table whatever the rows' order, repeats and empty channels."""
+    channels = sorted(
+        column.name
+        for column in history
+        if column.name not in RECORD_SCHEMA and column.null_count() < history.height
+    )
+    history = history.select(*RECORD_SCHEMA, *map(history.get_column, channels))
+    time, turbine = pl.col("time"), pl.col("turbine")
+    follows = (time > time.shift()) | ((time == time.shift()) & (turbine > turbine.shift()))
+    # Checking costs a tenth of sorting, and the rows are nearly always in order.
+    if history.select(follows.all()).item():
+        return history
+    return history.unique(["time", "turbine"], keep="first").sort("time", "turbine")

@@ -1,0 +1,218 @@
+"""`monitor.db`: the history and the state of everything that was replayed into a folder."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from importlib import resources
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+
+from monitor.alerts import Alert, AlertEvent
+from monitor.embedded.intake import Intake
+from monitor.embedded.records import RecordTable
+from monitor.engine import SiteState, decode_state, encode_state
+from monitor.errors import InputError, MonitorError, require_format
+from monitor.reading.summary import Reject
+from monitor.references.files import decode_reference, encode_reference
+from monitor.references.reference import Reference
+from monitor.times import to_seconds
+
+STORE_FORMAT = 1
+DATABASE_NAME = "monitor.db"
+LOCK_NAME = ".monitor.lock"
+_APPLICATION_ID = int.from_bytes(b"TMon")
+
+Value = TypeVar("Value")
+
+
+class Store:
+    """An open store. Make changes inside `transaction()`."""
+
+    def __init__(self, folder: Path, db: sqlite3.Connection) -> None:
+        self.folder = folder
+        self.db = db
+        self.records = RecordTable(db)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Everything inside is stored or, after an exception or a kill, nothing is."""
+        with self.db:
+            self.db.execute("BEGIN IMMEDIATE")
+            yield
+
+    def site_state(self, site: str) -> SiteState:
+        row = self.db.execute("SELECT body FROM site_states WHERE site = ?", (site,)).fetchone()
+        return decode_state(row[0]) if row else SiteState(site=site)
+
+    def save_site_state(self, state: SiteState) -> None:
+        self.db.execute("REPLACE INTO site_states VALUES (?, ?)", (state.site, encode_state(state)))
+
+    def newest_s(self, site: str) -> int | None:
+        """The site's event clock, which a stray stamp from the far future does not move."""
+        return self.site_state(site).newest_s
+
+    def add_reference(self, reference: Reference) -> None:
+        key = (reference.site, reference.turbine, reference.version)
+        body = encode_reference(reference).decode()
+        self.db.execute("INSERT INTO reference_versions VALUES (?, ?, ?, ?)", (*key, body))
+
+    def reference_versions(
+        self, site: str | None = None, turbine: str | None = None
+    ) -> list[Reference]:
+        """Every version, in order of site, turbine and version."""
+        where, values = _matching(site=site, turbine=turbine)
+        query = f"SELECT body FROM reference_versions {where} ORDER BY site, turbine, version"
+        return [decode_reference(body.encode()) for (body,) in self.db.execute(query, values)]
+
+    def current_references(self, site: str | None = None) -> list[Reference]:
+        where, values = _matching(site=site)
+        query = (
+            f"SELECT body, max(version) FROM reference_versions {where} "
+            "GROUP BY site, turbine ORDER BY site, turbine"
+        )
+        return [decode_reference(body.encode()) for body, _ in self.db.execute(query, values)]
+
+    def put_alerts(self, alerts: Iterable[Alert]) -> None:
+        self.db.executemany(
+            "REPLACE INTO alerts VALUES (?, ?, ?, ?, ?)",
+            (
+                (a.id, a.site, to_seconds(a.started), a.cleared and to_seconds(a.cleared), _json(a))
+                for a in alerts
+            ),
+        )
+
+    def add_events(self, events: list[AlertEvent]) -> None:
+        """Log the events, and bring their alerts up to date."""
+        self.put_alerts(event.alert for event in events)
+        self.db.executemany(
+            "INSERT INTO alert_events (alert_id, body) VALUES (?, ?)",
+            ((event.alert.id, _json(event)) for event in events),
+        )
+
+    def last_event_sequence(self) -> int:
+        return int(self.db.execute("SELECT max(sequence) FROM alert_events").fetchone()[0] or 0)
+
+    def events_after(self, sequence: int) -> list[AlertEvent]:
+        query = "SELECT body FROM alert_events WHERE sequence > ? ORDER BY sequence"
+        rows = self.db.execute(query, (sequence,))
+        return [msgspec.json.decode(body, type=AlertEvent) for (body,) in rows]
+
+    def alerts(self, site: str | None = None, since_s: int | None = None) -> list[Alert]:
+        """The alerts that had not cleared before `since_s`, in order of onset."""
+        rows = self.db.execute(
+            "SELECT body FROM alerts WHERE coalesce(site = ?, 1) AND coalesce(cleared_s >= ?, 1) "
+            "ORDER BY started_s, site, id",
+            (site, since_s),
+        )
+        return [msgspec.json.decode(body, type=Alert) for (body,) in rows]
+
+    def next_run_id(self) -> int:
+        return int(self.db.execute("SELECT max(id) FROM runs").fetchone()[0] or 0) + 1
+
+    def save_run(self, run_id: int, intake: Intake) -> None:
+        self.db.execute("REPLACE INTO runs VALUES (?, ?)", (run_id, _json(intake)))
+
+    def runs(self, most: int) -> list[Intake]:
+        """The latest runs, newest first."""
+        rows = self.db.execute("SELECT body FROM runs ORDER BY id DESC LIMIT ?", (most,))
+        return [msgspec.json.decode(body, type=Intake) for (body,) in rows]
+
+    def add_rejects(self, run_id: int, rejects: Iterable[Reject]) -> None:
+        """Keep the rejected rows, but for those that an earlier run has kept already."""
+        self.db.executemany(
+            "INSERT INTO rejects SELECT :run_id, :file, :line, :reason, :text WHERE NOT EXISTS ("
+            "SELECT 1 FROM rejects WHERE file = :file AND line = :line AND reason = :reason "
+            "AND text = :text AND run_id < :run_id)",
+            ({"run_id": run_id, **msgspec.structs.asdict(reject)} for reject in rejects),
+        )
+
+    def rejects(self) -> Iterator[tuple[str, int, str, str]]:
+        """File, line, reason and text of each."""
+        return self.db.execute("SELECT file, line, reason, text FROM rejects ORDER BY rowid")
+
+    def get_property(self, name: str, kind: type[Value]) -> Value | None:
+        row = self.db.execute("SELECT body FROM properties WHERE name = ?", (name,)).fetchone()
+        return msgspec.json.decode(row[0], type=kind) if row else None
+
+    def set_property(self, name: str, value: object) -> None:
+        self.db.execute("REPLACE INTO properties VALUES (?, ?)", (name, _json(value)))
+
+
+@contextmanager
+def open_store(folder: Path, *, create: bool = True) -> Iterator[Store]:
+    """Open the folder's store, and keep other processes out until the block ends."""
+    path = folder / DATABASE_NAME
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; give a folder for the results")
+    if create:
+        folder.mkdir(parents=True, exist_ok=True)
+    elif not path.is_file():
+        raise InputError(f"{folder}: holds no {DATABASE_NAME}; give a folder that replay wrote")
+    try:
+        with _locked(folder), closing(sqlite3.connect(path, 30, isolation_level=None)) as db:
+            _prepare(db, path)
+            yield Store(folder, db)
+    except sqlite3.DatabaseError as error:
+        if (failure := _explained(error, path)) is None:
+            raise
+        raise failure from None
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """SQLite's lock on an empty file: it works on every system, and dies with its process."""
+    with closing(sqlite3.connect(folder / LOCK_NAME, 0, isolation_level=None)) as lock:
+        try:
+            lock.execute("PRAGMA journal_mode = MEMORY")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise InputError(
+                f"{folder}: another turbine-monitor process is using this folder; "
+                "stop it, or give another folder"
+            ) from None
+        yield
+
+
+def _prepare(db: sqlite3.Connection, path: Path) -> None:
+    is_new = db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
+    if not is_new:
+        if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise InputError(f"{path}: is another program's database; give another folder")
+        require_format(db.execute("PRAGMA user_version").fetchone()[0], STORE_FORMAT, str(path))
+    # With a write-ahead log, people can query the file while a run is writing to it.
+    db.execute("PRAGMA journal_mode = WAL")
+    db.execute("PRAGMA synchronous = FULL")
+    db.execute("PRAGMA cache_size = -16000")
+    if is_new:
+        schema = resources.files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
+        db.executescript(
+            f"BEGIN; PRAGMA application_id = {_APPLICATION_ID}; "
+            f"PRAGMA user_version = {STORE_FORMAT}; {schema} COMMIT;"
+        )
+
+
+def _explained(error: sqlite3.DatabaseError, path: Path) -> MonitorError | None:
+    """A message for the failures that are the user's to mend; the others are our bugs."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+        return InputError(f"{path}: {error}; restore it, or replay into a new folder")
+    if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
+        return InputError(f"{path}: cannot be written: {error}")
+    if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY):
+        return MonitorError(f"{path}: {error}; nothing is lost, and the same command carries on")
+    return None
+
+
+def _matching(**wanted: str | None) -> tuple[str, dict[str, str]]:
+    """A WHERE clause for the columns that are given a value."""
+    values = {column: value for column, value in wanted.items() if value is not None}
+    tests = " AND ".join(f"{column} = :{column}" for column in values)
+    return (f"WHERE {tests}" if tests else ""), values
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()

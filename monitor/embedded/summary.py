@@ -1,0 +1,166 @@
+"""What the terminal says: what is wrong, where, and how much energy it cost."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from dashboards.report import wording
+from dashboards.report.content import Alert, Report
+from dashboards.report.wording import counted, energy, moment
+from monitor.alerts import AlertEvent, Change
+from monitor.cli.common import console
+from monitor.embedded.exports import ALERTS_NAME, REJECTS_NAME, TICKETS_NAME
+from monitor.embedded.intake import Intake
+from monitor.embedded.report import REPORT_NAME
+from monitor.records import DEFAULT_SITE
+from monitor.tickets.outbox import TargetStatus
+from monitor.tickets.wording import one_line
+from monitor.times import duration_text, iso
+
+_MOST_LISTED = 8
+_MOST_INCIDENTS = 3
+
+
+def print_summary(report: Report, intake: Intake, folder: Path) -> None:
+    _print_rows(intake, folder)
+    if report.turbines:
+        _heading(
+            f"{counted(len(report.turbines), 'turbine')}"
+            f"{f' at {len(report.sites)} sites' if len(report.sites) > 1 else ''}, "
+            f"{wording.day(report.start_s)} to {wording.day(report.end_s)} (times are UTC)",
+        )
+        _print_losses(report)
+        _print_alerts(report)
+        _print_unwatched(report)
+    console().print()
+    for label, name in (
+        ("Report", REPORT_NAME),
+        (counted(len(report.alerts), "alert"), ALERTS_NAME),
+        (counted(len(report.tickets), "ticket"), TICKETS_NAME),
+    ):
+        say(f"{label + ':':<13} {folder / name}")
+
+
+def say(text: str, style: str = "") -> None:
+    """One line. Users' names are in it, so control codes are taken out."""
+    console().print(one_line(text), style=style, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    console(stderr=True).print(one_line(f"Warning: {text}"), style="yellow", soft_wrap=True)
+
+
+def print_deliveries(statuses: list[TargetStatus]) -> None:
+    for status in statuses:
+        if status.undelivered:
+            warn(f"{status.sentence}. The next run with --send-tickets tries again.")
+        else:
+            say(status.sentence)
+
+
+def print_news(before: Intake, after: Intake, events: list[AlertEvent]) -> None:
+    """What one look at the followed files brought: a line, and one for each alert that changed."""
+    if after.rows_read > before.rows_read:
+        say(f"{iso(datetime.now(UTC))} {_account(after.since(before))}", "dim")
+    if after.late > before.late:
+        warn(f"{counted(after.late - before.late, 'row')} came too late to take part in alerts.")
+    for event in events:
+        if event.change is not Change.UPDATED:
+            alert = event.alert
+            place = wording.place(alert.site, alert.turbine, with_site=alert.site != DEFAULT_SITE)
+            say(f"{iso(alert.updated)} {place}: {alert.kind} {event.change}. {alert.summary}")
+
+
+def _account(intake: Intake) -> str:
+    return (
+        f"{counted(intake.rows_read, 'row')} read: {intake.scored:,} scored, "
+        f"{intake.learning:,} learning, {counted(intake.duplicates, 'duplicate')}, "
+        f"{sum(intake.rejected.values()):,} rejected"
+    )
+
+
+def _print_rows(intake: Intake, folder: Path) -> None:
+    say(_account(intake))
+    if intake.already_stored:
+        ending = "" if intake.scored + intake.learning else ", so nothing has changed"
+        say(f"  {intake.already_stored:,} were in {folder} from an earlier run{ending}.")
+    for reason, rows in sorted(intake.rejected.items(), key=lambda item: -item[1]):
+        say(f"  {rows:,} rejected: {reason} (see {folder / REJECTS_NAME})")
+    _list([f"Assumed: {sentence}" for sentence in intake.assumptions], "dim")
+
+
+def _print_losses(report: Report) -> None:
+    produced = f"Produced {energy(report.produced_kwh)}"
+    if len(report.unwatched()) == len(report.turbines):
+        say(f"{produced}. Losses are not known until a turbine has a reference.")
+        return
+    say(f"{produced} and lost {energy(report.lost_kwh)} ({report.lost_share:.1%}).")
+    if not (causes := report.causes()):
+        return
+    table = Table(box=None, padding=(0, 2, 0, 0), header_style="dim")
+    table.add_column("Cause")
+    table.add_column("Alerts", justify="right")
+    table.add_column("Lost", justify="right")
+    table.add_column("Most on")
+    for cause, alerts, kwh in causes:
+        worst = max(report.turbines, key=lambda turbine: turbine.lost_kwh.get(cause, 0.0))
+        most_on = ""
+        if worst_kwh := worst.lost_kwh.get(cause):
+            most_on = f"{_place(report, worst.site, worst.name)}, {energy(worst_kwh)}"
+        count = f"{alerts:,}" if alerts else "none"
+        table.add_row(wording.cause(cause), count, energy(kwh), Text(one_line(most_on)))
+    console().print(Padding(table, (1, 0, 0, 2), expand=False))
+
+
+def _print_alerts(report: Report) -> None:
+    if costliest := report.costliest_cleared(_MOST_INCIDENTS):
+        _heading("Costliest incidents")
+        for alert in costliest:
+            _print_alert(report, alert)
+    alerts = report.open_alerts()
+    _heading(f"Open at {moment(report.end_s)}: {counted(len(alerts), 'alert')}")
+    for alert in alerts[:_MOST_LISTED]:
+        _print_alert(report, alert)
+    _more(len(alerts))
+
+
+def _print_alert(report: Report, alert: Alert) -> None:
+    facts = [f"from {moment(alert.started_s)} for {duration_text(alert.end_s - alert.started_s)}"]
+    if alert.lost_kwh > 0:
+        facts.append(f"{energy(alert.lost_kwh)} lost")
+    colour = ""
+    if alert.is_open:
+        facts.append(alert.severity)
+        colour = "red" if alert.severity == "critical" else "yellow"
+    place = _place(report, alert.site, alert.turbine)
+    say(f"  {place}: {alert.kind} {', '.join(facts)}", colour)
+    say(f"    {alert.summary}", "dim")
+
+
+def _print_unwatched(report: Report) -> None:
+    if turbines := report.unwatched():
+        _heading(f"No reference yet, so not scored: {counted(len(turbines), 'turbine')}")
+        _list([f"{_place(report, t.site, t.name)}: {t.note}" for t in turbines])
+
+
+def _heading(text: str) -> None:
+    console().print()
+    say(text, "bold")
+
+
+def _list(lines: list[str], style: str = "") -> None:
+    for line in lines[:_MOST_LISTED]:
+        say(f"  {line}", style)
+    _more(len(lines))
+
+
+def _more(count: int) -> None:
+    if count > _MOST_LISTED:
+        say(f"  and {count - _MOST_LISTED:,} more in the report")
+
+
+def _place(report: Report, site: str, turbine: str) -> str:
+    return wording.place(site, turbine, with_site=len(report.sites) > 1)
