@@ -7,6 +7,7 @@ from dashboards.report.content import Line, Panel, Series
 from monitor.alerts import Alert, Kind
 from monitor.embedded.records import Turbine, id_list
 from monitor.embedded.store import Store
+from monitor.temperatures.components import channels_of
 from monitor.times import DAY_S, HOUR_S, SLOT_S, to_seconds
 
 _MOST_POINTS = 150
@@ -60,7 +61,8 @@ def _temperatures(window: "_Window", alert: Alert, subjects: list[Turbine]) -> l
         subjects, "temperatures_c", "max" if alert.kind is Kind.SENSOR_FAULT else "avg"
     )
     expected = window.channels(subjects, "expected_temperatures_c", "avg")
-    names = [name for name in measured if alert.component in (name, component_of(name))]
+    names = channels_of(alert, measured)
+    names.sort(key=lambda name: -_widest_gap(measured[name], expected.get(name, [])))
     return [
         Panel(
             name,
@@ -71,8 +73,9 @@ def _temperatures(window: "_Window", alert: Alert, subjects: list[Turbine]) -> l
     ]
 
 
-def component_of(name: str) -> str:
-    return name
+def _widest_gap(measured: list[float | None], expected: list[float | None]) -> float:
+    pairs = zip(measured, expected, strict=False)
+    return max((abs(a - b) for a, b in pairs if a is not None and b is not None), default=0.0)
 
 
 def _has_values(values: list[float | None]) -> bool:

@@ -47,7 +47,10 @@ def receiver():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}/"
-        yield {"TURBINE_MONITOR_WEBHOOK_URL": url, "TURBINE_MONITOR_WEBHOOK_SECRET": SECRET}, messages
+        yield (
+            {"TURBINE_MONITOR_WEBHOOK_URL": url, "TURBINE_MONITOR_WEBHOOK_SECRET": SECRET},
+            messages,
+        )
         server.shutdown()
 
 

@@ -2,6 +2,8 @@ import shutil
 
 import pytest
 
+from dashboards.report.render import render
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -24,12 +26,18 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser):
-    """Opens a file with the network off. An error, a dialog or a request fails the test."""
+def visit(browser, tmp_path):
+    """Opens a report with the network off. An error, a dialog or a request fails the test."""
     contexts, troubles = [], []
 
-    def open_page(path, anchor="", width=1280):
-        contexts.append(browser.new_context(offline=True, viewport={"width": width, "height": 900}))
+    def open_page(report, anchor="", width=1280):
+        path = tmp_path / "report.html"
+        path.write_text("".join(render(report)), encoding="utf-8")
+        viewport = {"width": width, "height": 900}
+        # Far from UTC, so that a time shown in the reader's zone is noticed.
+        contexts.append(
+            browser.new_context(offline=True, viewport=viewport, timezone_id="Asia/Tokyo")
+        )
         page = contexts[-1].new_page()
         page.on("pageerror", troubles.append)
         page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))

@@ -5,35 +5,7 @@ import pytest
 from dashboards.report.content import Span
 from dashboards.report.digest import digest
 from dashboards.report.thinning import thin
-from fitting.power_curve import PowerCurve
-
-CURVE = PowerCurve(a=2000.0, m=-10.0, n=400.0, tau=1.4)
-DAY = 144
-START_S = 1_700_006_400  # a midnight
-
-
-def rows(days, seed=0):
-    wind = np.random.default_rng(seed).uniform(4, 14, days * DAY)
-    expected = CURVE.expected_kw(wind)
-    return pl.DataFrame(
-        {
-            "time_s": START_S + 600 * np.arange(days * DAY),
-            "state": "normal",
-            "wind_speed_ms": wind,
-            "normalised_wind_ms": wind,
-            "power_kw": expected,
-            "expected_kw": expected,
-            "lost_kwh": 0.0,
-        }
-    )
-
-
-def changed(frame, first, last, **values):
-    inside = pl.int_range(pl.len()).is_between(first, last)
-    return frame.with_columns(
-        pl.when(inside).then(pl.lit(value)).otherwise(pl.col(name)).alias(name)
-        for name, value in values.items()
-    )
+from tests.report.made_up import CURVE, DAY, START_S, changed, rows
 
 
 def digested(frame, window_rows=1000, fleet_size=4, curve=CURVE):

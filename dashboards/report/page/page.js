@@ -74,7 +74,7 @@ const placeOf = (item) => place(item.site, item.turbine);
 const statusOf = (alert) => (alert.is_open ? "open" : "cleared");
 const statusCell = (status) => (status === "open" ? badge(status) : status);
 const shared = {
-  turbine: { title: "Turbine", value: placeOf },
+  turbine: { title: "Turbine", value: placeOf, look: "place" },
   kind: { title: "Kind", value: (item) => item.kind, cell: (item) => kindLabel(item.kind) },
   lost: { title: "Lost (kWh)", value: (item) => item.lost_kwh, cell: (item) => whole(item.lost_kwh), look: "number" },
   filters: { Site: (item) => item.site, Turbine: placeOf, Kind: (item) => capitalised(item.kind) },
