@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.design_at_once import solve_all_at_once
 from monitor.studies.design.inputs import DesignStudy, build_brief
 from monitor.studies.settings import read_study
 from siting.rotor import blade
 from siting.rotor.design import design_farm
-from tests.support.all_at_once import solve_all_at_once
 
 CASE = Path(__file__).parents[1] / "examples" / "design.toml"
 VARIANTS = {

@@ -14,10 +14,10 @@ from monitor.studies.settings import Positive
 from siting.rotor.model import Brief
 from siting.rotor.polar import Polar, naca_4412
 
-Turbines = Annotated[int, msgspec.Meta(ge=1, le=20)]
 RadiusM = Annotated[float, msgspec.Meta(ge=0.5, le=250)]
 AttackDeg = Annotated[float, msgspec.Meta(ge=-10, le=30)]
 
+MAX_TURBINES = 20
 MIN_LIFT = 0.05
 
 
@@ -51,7 +51,8 @@ class Structure(Section, frozen=True, kw_only=True):
 
 class DesignStudy(Section, frozen=True, kw_only=True):
     demand_mw: Positive
-    turbines: Turbines | tuple[Turbines, Turbines] = (2, 10)
+    # Bounded by hand: msgspec 0.23 crashes on a union of a bounded int and a fixed tuple.
+    turbines: int | tuple[int, int] = (2, 10)
     site: Site = msgspec.field(default_factory=Site)
     rotor: Rotor = msgspec.field(default_factory=Rotor)
     aerodynamics: Aerodynamics = msgspec.field(default_factory=Aerodynamics)
@@ -61,6 +62,8 @@ class DesignStudy(Section, frozen=True, kw_only=True):
         settings.require_above_roughness(self.site.hub_height_m, self.site.roughness_m)
         if not self.numbers:
             raise ValueError("turbines: give the lower number first")
+        if self.numbers[0] < 1 or self.numbers[-1] > MAX_TURBINES:
+            raise ValueError(f"turbines: must be from 1 to {MAX_TURBINES}")
         ranges = {
             "rotor.radius_m": self.rotor.radius_m,
             "aerodynamics.attack_deg": self.aerodynamics.attack_deg,
