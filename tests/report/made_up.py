@@ -1,4 +1,4 @@
-"""Report content that needs no monitor: a fleet, with alerts whose facts follow from their number."""
+"""Report content that needs no monitor: a fleet, and alerts that follow from their number."""
 
 import numpy as np
 import polars as pl
