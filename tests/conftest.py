@@ -4,6 +4,8 @@ import os
 
 import pytest
 
+pytest_plugins = ["tests.support.servers"]
+
 
 def _refuse_skip(report):
     if report.skipped and os.environ.get("CI") == "true":

@@ -6,6 +6,11 @@ import uuid
 from functools import cached_property
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import (
+    CoordinatorLoadInProgressError,
+    CoordinatorNotAvailableError,
+    NotCoordinatorError,
+)
 
 from monitor.config import ENV_PREFIX, load_config
 from monitor.streamed.influx import Influx
@@ -105,7 +110,10 @@ class Stack:
     def committed(self):
         """The workers' committed offset in each partition that has one."""
         group = self.config.kafka.topic("worker")
-        offsets = self.admin.list_group_offsets(group)[group]
+        try:
+            offsets = self.admin.list_group_offsets(group)[group]
+        except (CoordinatorNotAvailableError, CoordinatorLoadInProgressError, NotCoordinatorError):
+            return {}
         return {tp: position.offset for tp, position in offsets.items()}
 
     def lag(self):
@@ -114,5 +122,5 @@ class Stack:
         return sum(max(0, end - committed.get(tp, 0)) for tp, end in ends.items())
 
     def wait_until_consumed(self, timeout_s=120):
-        """Wait for the offsets, and so the scores. Alerts and open slots follow within a moment."""
+        """Wait for the offsets, which are committed once everything is in InfluxDB."""
         until(lambda: self.lag() == 0, timeout_s)
