@@ -1,0 +1,192 @@
+"""One turbine: the evidence behind its alerts, and how its reference has moved."""
+
+from grafana_foundation_sdk.builders import xychart
+from grafana_foundation_sdk.builders.dashboard import Dashboard
+from grafana_foundation_sdk.builders.table import Panel as Table
+from grafana_foundation_sdk.builders.timeseries import Panel as Chart
+from grafana_foundation_sdk.models.common import LineInterpolation, VisibilityMode
+
+from dashboards.grafana import panels
+from dashboards.grafana.alerts import alert_regions, alerts_in_range
+from dashboards.grafana.board import board, tag_variable
+from dashboards.grafana.links import TURBINE_UID
+from dashboards.grafana.panels import DASHED, Column, chart, coloured, overrides
+from dashboards.grafana.queries import (
+    DATASOURCE,
+    IN_SITE,
+    IS_TURBINE,
+    OVERLAPS_RANGE,
+    Model,
+    in_states,
+    rows,
+    series,
+)
+from fitting.power_curve import TABLE_SPEEDS_MS
+
+_THIS = f"{IN_SITE} AND {IS_TURBINE}"
+_ALERTS = f"""{IN_SITE} AND ({IS_TURBINE} OR "turbine" = '') AND {OVERLAPS_RANGE}"""
+_STEPS = "GROUP BY time($__interval)"
+
+_WIND = "Wind speed"
+_BAND_SIGMAS = 3
+_MOST_POINTS = 20_000
+# The name, states and colour of each cloud of points.
+_CLOUDS = (
+    ("Normal", ("normal", "calm"), panels.GREEN),
+    ("Intended limit", ("curtailed", "planned", "storm"), panels.BLUE),
+    ("Off the curve", ("derated", "underperforming", "icing", "sensor_fault"), panels.ORANGE),
+    ("Stopped", ("stopped",), panels.RED),
+)
+
+
+def dashboard() -> Dashboard:
+    state = f'SELECT mode("state") FROM "score" WHERE {_THIS} AND $timeFilter {_STEPS} fill(null)'
+    content = [
+        alerts_in_range(_ALERTS).height(6),
+        _power_curve(),
+        chart(
+            "Power",
+            "Measured, and what the reference of the day expected in that wind.",
+            "kwatt",
+            _means(power_kw="Measured", expected_kw="Expected"),
+            looks={"Measured": coloured(panels.BLUE), "Expected": coloured(panels.ORANGE)},
+        ).height(12),
+        panels.state_timeline("The commonest state in each step.", series(state, "State")).height(
+            4
+        ),
+        chart(
+            "Deviation",
+            "Measured less expected. What the neighbours share is weather; "
+            "what is left against them is this turbine's own.",
+            "kwatt",
+            _means(deviation_kw="Alone", neighbour_deviation_kw="Against neighbours"),
+            looks={"Alone": coloured(panels.GREY), "Against neighbours": coloured(panels.RED)},
+        ).axis_centered_zero(True),
+        _weather(),
+        _temperatures().span(24),
+        _history("a", "The logit's upper limit.", "kwatt", a="a").span(4),
+        _history("m", "The logit's offset at low wind.", "none", m="m").span(4),
+        _history("n", "With τ, sets where the logit rises.", "none", n="n").span(4),
+        _history("τ", "How slowly the logit rises.", "velocityms", tau="τ").span(4),
+        _history("Fit error", "On the rows fitted.", "kwatt", rmse_kw="RMSE", mad_kw="MAD").span(8),
+        _references(),
+    ]
+    return (
+        board(TURBINE_UID, "Wind turbine", "now-7d", content)
+        .with_variable(tag_variable("site"))
+        .with_variable(tag_variable("turbine", IN_SITE))
+        .annotation(alert_regions(_ALERTS))
+    )
+
+
+def _means(**titles: str) -> Model:
+    fields = ", ".join(f'mean("{name}") AS "{title}"' for name, title in titles.items())
+    return series(f'SELECT {fields} FROM "score" WHERE {_THIS} AND $timeFilter {_STEPS} fill(null)')
+
+
+def _power_curve() -> xychart.Panel:
+    def cloud(name: str, states: tuple[str, ...], wind: str = "normalised_wind_ms") -> Model:
+        return rows(
+            f"""SELECT "{wind}" AS "{_WIND}", "power_kw" AS "{name}" FROM "score"
+            WHERE {_THIS} AND {in_states(*states)} AND $timeFilter
+            AND "{wind}" >= 0 AND "{wind}" < 50 AND "power_kw" > -1000 AND "power_kw" < 50000
+            ORDER BY time DESC LIMIT {_MOST_POINTS}"""
+        )
+
+    curve = rows(
+        f"""SELECT "wind_ms" AS "{_WIND}", "expected_kw" AS "Reference",
+        "expected_kw" + {_BAND_SIGMAS} * "sigma_kw" AS "Band, upper",
+        "expected_kw" - {_BAND_SIGMAS} * "sigma_kw" AS "Band, lower"
+        FROM "curve" WHERE {_THIS} ORDER BY time DESC LIMIT {len(TABLE_SPEEDS_MS)}"""
+    )
+    clouds = [cloud(name, states) for name, states, _ in _CLOUDS]
+    # Matched by name in every table, since a query that finds no rows shifts the others' places.
+    wind = xychart.MatcherConfig().id("byName").options(_WIND)
+    panel = (
+        xychart.Panel()
+        .title("Power curve")
+        .description(
+            f"This time range's rows over the current reference and ±{_BAND_SIGMAS} standard "
+            "deviations. Wind speed is normalised for air density where the reference is."
+        )
+        .datasource(DATASOURCE)
+        .targets(panels.targets(cloud("Learning", ("learning",), "wind_speed_ms"), *clouds, curve))
+        .series([xychart.XYSeriesConfig().x(xychart.XychartXYSeriesConfigX().matcher(wind))])
+        .unit("kwatt")
+        .axis_label("Power")
+        .point_size(xychart.XychartFieldConfigPointSize().fixed(4))
+        .legend(panels.legend())
+        .span(12)
+        .height(12)
+    )
+    line = {"custom.show": "lines", **coloured("text")}
+    band = {**line, **DASHED, "custom.lineWidth": 1}
+    looks: dict[str, panels.Properties] = {
+        _WIND: {"unit": "velocityms", "custom.axisLabel": _WIND},
+        "Learning": coloured(panels.GREY),
+        **{name: coloured(colour) for name, _, colour in _CLOUDS},
+        "Reference": line,
+        "Band, upper": band,
+        "Band, lower": band,
+    }
+    for name, properties in looks.items():
+        panel.override_by_name(name, overrides(properties))
+    # With no version, Grafana takes these for the old panel's options, and migrates them.
+    panel.build().plugin_version = "11.1.0"
+    return panel
+
+
+def _weather() -> Chart:
+    air = {"unit": "celsius", "custom.axisPlacement": "right", **coloured(panels.PURPLE)}
+    return chart(
+        "Wind and air",
+        "As the turbine measured them.",
+        "velocityms",
+        _means(wind_speed_ms=_WIND, ambient_temp_c="Air temperature"),
+        looks={_WIND: coloured(panels.SKY), "Air temperature": air},
+    )
+
+
+def _temperatures() -> Chart:
+    def query(field: str, name: str) -> Model:
+        return series(
+            f"""SELECT mean("{field}") FROM "temperature" WHERE {_THIS} AND $timeFilter
+            {_STEPS}, "component" fill(null)""",
+            name,
+        )
+
+    return chart(
+        "Component temperatures",
+        "Dashed: what the component's model expected. Empty if the records hold no temperatures.",
+        "celsius",
+        query("measured_c", "$tag_component"),
+        query("expected_c", "$tag_component, expected"),
+    ).override_by_query("B", overrides(DASHED))
+
+
+def _history(title: str, description: str, unit: str, **titles: str) -> Chart:
+    fields = ", ".join(f'"{name}" AS "{shown}"' for name, shown in titles.items())
+    query = series(f'SELECT {fields} FROM "reference" WHERE {_THIS} AND $timeFilter')
+    return (
+        chart(title, f"{description} A point for each version of the reference.", unit, query)
+        .time_from("1y")
+        .line_interpolation(LineInterpolation.STEP_AFTER)
+        .show_points(VisibilityMode.ALWAYS)
+        .height(6)
+    )
+
+
+def _references() -> Table:
+    columns = [
+        Column("version", "Version"),
+        Column("Time", "From", "dateTimeAsIso", 170),
+        Column("a", "a (kW)"),
+        Column("m", "m"),
+        Column("n", "n"),
+        Column("tau", "τ (m/s)"),
+        Column("rmse_kw", "RMSE (kW)"),
+        Column("rows", "Rows"),
+        Column("note", "Why", width_px=500),
+    ]
+    query = rows(f'SELECT {panels.selection(columns)} FROM "reference" WHERE {_THIS}')
+    return panels.table("References", "Every version.", query, columns, sort_by="Version")
