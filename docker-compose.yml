@@ -78,7 +78,7 @@ services:
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
     stop_grace_period: 60s
     healthcheck:
-      test: [CMD, /opt/kafka/bin/kafka-cluster.sh, cluster-id, --bootstrap-server, "kafka:19092"]
+      test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "kafka:19092"]
       interval: 30s
       timeout: 25s
       retries: 4
@@ -138,7 +138,7 @@ services:
       GF_NEWS_NEWS_FEED_ENABLED: "false"
       TURBINE_MONITOR_GRAFANA_INFLUX_TOKEN: ${TURBINE_MONITOR_GRAFANA_INFLUX_TOKEN:-${TURBINE_MONITOR_INFLUX_TOKEN}}
     healthcheck:
-      test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      test: [CMD, curl, --fail, --silent, --noproxy, "*", "http://127.0.0.1:3000/api/health"]
       interval: 10s
       timeout: 5s
       retries: 6

@@ -7,7 +7,7 @@ from dashboards.grafana.panels import ORANGE, RED, Column, labelled, selection, 
 from dashboards.grafana.queries import DATASOURCE, rows
 
 _NEWEST = "ORDER BY time DESC LIMIT 1000"
-_KINDS = (
+KINDS = (
     *("stopped", "derated", "underperforming", "icing"),
     *("sensor_fault", "no_data", "overheating"),
 )
@@ -15,7 +15,7 @@ _IN_COLOUR = {"custom.cellOptions": {"type": "color-text"}}
 _SEVERITIES = {"mappings": labelled({"warning": ORANGE, "critical": RED}), **_IN_COLOUR}
 
 _WHAT = (
-    Column("kind", "What", "", 150, {"mappings": labelled(dict.fromkeys(_KINDS, "text"))}),
+    Column("kind", "What", "", 150, {"mappings": labelled(dict.fromkeys(KINDS, "text"))}),
     Column("severity", "Severity", "", 110, _SEVERITIES),
     Column("Time", "Since", "dateTimeAsIso", 170),
 )

@@ -58,6 +58,10 @@ class Receiver:
         self._server.shutdown()
         self._server.server_close()
 
+    def use_tls(self, context):
+        self._server.socket = context.wrap_socket(self._server.socket, server_side=True)
+        self.url = self.url.replace("http:", "https:")
+
     def respond(self, request):
         self.requests.append(request)
         if answer := self.override(request):
