@@ -30,6 +30,7 @@ from monitor.tickets.events import decode_event
 from monitor.tickets.outbox import TargetStatus
 from monitor.tickets.store import open_book, transaction
 from monitor.tickets.targets.registry import NO_TARGET, target_settings
+from monitor.times import DAY_S
 
 _POLL_MS = 200
 _PROBE_S = 15.0
@@ -98,6 +99,8 @@ class _Intake:
         self._book = TicketBook(db, config, has_report=False)
         self._topic = config.kafka.topic(topics.ALERTS)
         self._expected: dict[int, tuple[int, int]] = {}
+        self._backfill_days = config.tickets.backfill_days
+        self._backfilled_sites: set[str] = set()
         self._probe_due_s = 0.0
         self._is_connected = False
         service.ready = lambda: self._is_connected
@@ -159,6 +162,20 @@ class _Intake:
                 (self._topic, last.partition, last.offset, last.timestamp),
             )
         self._events.labels("applied").inc(len(events))
+        self._tell_of_backfill(events)
+
+    def _tell_of_backfill(self, events: Sequence[AlertEvent]) -> None:
+        """Once a site. One whose feed always lags this much would silently get no tickets."""
+        oldest_s = time.time() - self._backfill_days * DAY_S
+        sites = {each.alert.site for each in events if each.alert.updated.timestamp() < oldest_s}
+        for site in sites - self._backfilled_sites:
+            log.warning(
+                "Site %r has alerts older than tickets.backfill_days (%g). Their tickets are "
+                "kept, and sent only if they go on into that span.",
+                site,
+                self._backfill_days,
+            )
+        self._backfilled_sites |= sites
 
     def _decode(self, message: Any) -> AlertEvent | None:
         where = f"{self._topic}, partition {message.partition}, offset {message.offset}"

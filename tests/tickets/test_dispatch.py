@@ -67,6 +67,7 @@ def test_kills_a_failing_receiver_and_a_lost_database_leave_one_ticket_an_incide
             assert dispatcher.terminate() == 0
         assert receiver.incidents() == expected
     assert "is no alert event, and is skipped" in dispatcher.log_text()
+    assert dispatcher.log_text().count("older than tickets.backfill_days") == 1
     assert SECRET not in dispatcher.log_text()
 
 
