@@ -25,7 +25,7 @@ def normal_operation(speed_ms: Floats, power_kw: Floats) -> Mask:
 
     Idling in a calm is normal, and stays: it anchors the foot of the curve.
     """
-    keep = np.isfinite(power_kw) & (speed_ms >= 0) & (speed_ms <= TOP_SPEED_MS)
+    keep: Mask = np.isfinite(power_kw) & (speed_ms >= 0) & (speed_ms <= TOP_SPEED_MS)
     keep &= ~(_flat_runs(speed_ms, FROZEN_ROWS, 0.0) & (speed_ms > 0))
     keep &= ~((speed_ms >= SURE_WIND_MS) & (power_kw <= 0))
     if keep.sum() < MIN_BIN_ROWS:
@@ -42,7 +42,8 @@ def normal_operation(speed_ms: Floats, power_kw: Floats) -> Mask:
     sigma_kw = MAD_TO_SIGMA * _binned(speed_ms, miss_kw, keep, 0.5)
     # Scatter widens at the knee, where most rows sit at rated power and the rest fall short.
     floor_kw = MIN_SIGMA_SHARE * (full_kw + 2 * envelope_kw.clip(0))
-    return keep & (miss_kw <= OUTLIER_SIGMAS * np.maximum(sigma_kw, floor_kw))
+    keep &= miss_kw <= OUTLIER_SIGMAS * np.maximum(sigma_kw, floor_kw)
+    return keep
 
 
 def _cap_depth_kw(envelope_kw: Floats, full_kw: float) -> Floats:

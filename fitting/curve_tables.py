@@ -34,7 +34,7 @@ def build_curve(
     if earlier:
         wind_min_ms = min(wind_min_ms, earlier.wind_min_ms)
         wind_max_ms = max(wind_max_ms, earlier.wind_max_ms)
-        prior_rows = PRIOR_ROWS * (earlier.wind_max_ms >= TABLE_SPEEDS_MS)
+        prior_rows = np.where(earlier.wind_max_ms >= TABLE_SPEEDS_MS, PRIOR_ROWS, 0.0)
         prior_kw = earlier.expected_kw(TABLE_SPEEDS_MS) - logit_kw
         prior_sigma_kw = earlier.sigma_kw(TABLE_SPEEDS_MS)
 
@@ -42,8 +42,9 @@ def build_curve(
     curve_kw = logit_kw + _smooth(speed_ms, misses_kw, prior_kw, prior_rows)
     top_kw = float(np.partition(power_kw, -RANGE_ROWS)[-RANGE_ROWS])
     if rated_kw is None:
-        seen = [top_kw] if _reaches_plateau(curve_kw, wind_max_ms) else []
-        rated_kw = max(seen + ([earlier.rated_kw] if earlier and earlier.rated_kw else []), default=None)
+        rated_kw = earlier.rated_kw if earlier else None
+        if _reaches_plateau(curve_kw, wind_max_ms):
+            rated_kw = max(top_kw, rated_kw or 0.0)
     if rated_kw:
         # The logit keeps climbing past the strongest wind seen; the turbine does not.
         curve_kw = np.minimum(curve_kw, max(rated_kw, top_kw))
@@ -77,13 +78,13 @@ def _smooth(speed_ms: Floats, values: Floats, prior: Floats, prior_rows: Floats)
     to_left = 1 - to_right
 
     def total(on_left: Floats, on_right: Floats) -> Floats:
-        return np.bincount(left, on_left, size) + np.bincount(left + 1, on_right, size)
+        return np.add(np.bincount(left, on_left, size), np.bincount(left + 1, on_right, size))
 
     steps = np.diff(np.eye(size), axis=0)
     shared = np.diag(np.bincount(left, to_left * to_right, size - 1), 1)
     normal = np.diag(total(to_left**2, to_right**2) + prior_rows) + shared + shared.T
     moments = total(to_left * values, to_right * values) + prior_rows * prior
-    return np.linalg.solve(normal + SMOOTHING_ROWS * steps.T @ steps, moments)
+    return np.linalg.solve(normal + SMOOTHING_ROWS * steps.T @ steps, moments).astype(np.float64)
 
 
 def _reaches_plateau(curve_kw: Floats, wind_max_ms: float) -> bool:

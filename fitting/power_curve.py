@@ -51,9 +51,7 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
     def full_power_kw(self) -> float:
         return self.rated_kw or self.a
 
-    def curve_speed_ms(
-        self, speed_ms: Values, temp_c: Values, pressure_hpa: Values
-    ) -> Values:
+    def curve_speed_ms(self, speed_ms: Values, temp_c: Values, pressure_hpa: Values) -> Values:
         """The speed to read this curve at."""
         if not self.density_normalised:
             return speed_ms

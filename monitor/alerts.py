@@ -8,6 +8,12 @@ import msgspec
 
 ALERT_EVENT_FORMAT = 1
 
+# The components that alerts name, beside those of temperature channels.
+ANEMOMETER = "anemometer"
+POWER_METER = "power meter"
+AMBIENT_SENSOR = "ambient thermometer"
+SLOW_DECLINE = "slow decline"
+
 
 class Kind(StrEnum):
     STOPPED = "stopped"

@@ -6,6 +6,11 @@ DEFAULT_SITE = "default"
 TEMPERATURE_PREFIX = "temperatures_c."
 MAX_NAME_CHARS = 200
 
+# A ten-minute mean outside these ranges is a broken sensor.
+POSSIBLE_WIND_MS = (0.0, 70.0)
+POSSIBLE_AMBIENT_C = (-60.0, 60.0)
+POSSIBLE_PRESSURE_HPA = (500.0, 1100.0)
+
 MEASUREMENTS = (
     "wind_speed_ms",
     "power_kw",

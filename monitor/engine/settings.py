@@ -23,12 +23,11 @@ class PlannedWindow(Section, frozen=True, kw_only=True):
         if to_seconds(self.end) <= to_seconds(self.start):
             raise ValueError("a planned window must end after it starts")
 
+    def names(self, site: str, turbine: str) -> bool:
+        return self.site in (None, site) and (not self.turbines or turbine in self.turbines)
+
     def covers(self, site: str, turbine: str, time_s: int) -> bool:
-        return (
-            self.site in (None, site)
-            and (not self.turbines or turbine in self.turbines)
-            and to_seconds(self.start) <= time_s < to_seconds(self.end)
-        )
+        return self.names(site, turbine) and to_seconds(self.start) <= time_s < to_seconds(self.end)
 
 
 class DetectionSettings(Section, frozen=True, kw_only=True):
@@ -42,3 +41,17 @@ class DetectionSettings(Section, frozen=True, kw_only=True):
     def threshold_factor(self) -> float:
         """How much evidence an alert takes, as a multiple of the default."""
         return _THRESHOLD_FACTORS[self.sensitivity]
+
+    @property
+    def has_plans(self) -> bool:
+        return bool(self.planned_statuses or self.planned_windows)
+
+    @property
+    def planned_status_keys(self) -> list[str]:
+        """The planned statuses in lower case, which is how they are matched."""
+        return [str(status).strip().lower() for status in self.planned_statuses]
+
+    def is_planned(self, site: str, turbine: str, time_s: int, status: str | None) -> bool:
+        if status is not None and status.strip().lower() in self.planned_status_keys:
+            return True
+        return any(window.covers(site, turbine, time_s) for window in self.planned_windows)

@@ -1,10 +1,44 @@
 """What normal looks like for one turbine."""
 
 from datetime import datetime
+from typing import Annotated
 
-from fitting.power_curve import PowerCurve
+import msgspec
+
+from fitting.deviation import SECTORS, DeviationModel
+from fitting.power_curve import Positive, PowerCurve
 from monitor.records import DEFAULT_SITE
 from monitor.temperatures.models import TemperatureModels
+
+Moment = Annotated[datetime, msgspec.Meta(tz=True)]
+WindRatios = Annotated[
+    tuple[Positive, ...], msgspec.Meta(min_length=SECTORS + 1, max_length=SECTORS + 1)
+]
+
+
+class Decline(msgspec.Struct, frozen=True, kw_only=True):
+    """A slow loss that a refit found, for the engine to announce."""
+
+    started: Moment
+    found: Moment
+    share: float
+    annual_kwh: float
+
+
+class Baseline(msgspec.Struct, frozen=True, kw_only=True):
+    """The first mature curve. Refits follow a slow loss, and this shows how far they have."""
+
+    made: Moment
+    curve: PowerCurve
+    site_drift: float = 0.0
+    """The neighbours' drift when it was made, which lets baselines of any age be compared."""
+    drift: float = 0.0
+    """The share of annual energy that the current curve has lost against this one."""
+    reported_drift: float = 0.0
+    reported_beyond: float = 0.0
+    """The drift that the last alert told of, and the part of it beyond the neighbours'."""
+    steady_until: Moment
+    decline: Decline | None = None
 
 
 class Reference(PowerCurve, frozen=True, kw_only=True):
@@ -12,10 +46,19 @@ class Reference(PowerCurve, frozen=True, kw_only=True):
 
     site: str = DEFAULT_SITE
     turbine: str
-    version: int = 1
-    valid_from: datetime | None = None
+    version: Annotated[int, msgspec.Meta(ge=1)] = 1
+    valid_from: Moment | None = None
     """Event time at which this version was made; it has seen no row from then on."""
-    next_refit: datetime | None = None
+    next_refit: Moment | None = None
     note: str = ""
     """Why this version exists."""
+    history_from: Moment | None = None
+    """Earlier rows are of the turbine as it used to be, and no refit uses them."""
+    relearning: bool = False
+    """Set by a reset: the curve scores nothing, and the next one is learned from scratch."""
+    alone: DeviationModel | None = None
+    among_neighbours: DeviationModel | None = None
+    wind_ratios: WindRatios | None = None
+    """Usual wind over the neighbours' by sector; the last entry is for an unknown direction."""
+    baseline: Baseline | None = None
     temperatures: TemperatureModels | None = None

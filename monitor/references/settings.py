@@ -10,6 +10,7 @@ from monitor.settings import Section
 class ReferenceSettings(Section, frozen=True, kw_only=True):
     window_days: Annotated[int, Meta(ge=14, le=730)] = 90
     refit_days: Annotated[int, Meta(ge=1, le=365)] = 7
+    accept_after_days: Annotated[int, Meta(ge=14)] = 60
     seed: Annotated[int, Meta(ge=0)] = 0
     algorithm: Literal["improved", "published"] = "improved"
     crossover: Literal["mean", "weighted"] = "weighted"

@@ -1,0 +1,122 @@
+"""`derated`: power held flat at a level that the wind would have carried it past."""
+
+import msgspec
+
+from monitor.alerts import Kind
+from monitor.engine.scoring import Row
+from monitor.engine.severity import is_costly
+from monitor.findings import Finding
+from monitor.scores import State
+from monitor.times import DAY_S, SLOT_H, SLOT_S, duration_text
+
+RECENT_ROWS = 12
+RAISE_ROWS = 4
+FLAT_SHARE = 0.0075
+"""Rows this close, as a share of full power, are at one level."""
+EXACT_SHARE = 0.0005
+"""Chance does not put rows this close, so they need less wind behind them."""
+MOVE_RATIO = 8.0
+"""Expected power must have moved this many times as far as the power did."""
+DEPTH_SHARE = 0.04
+DEPTH_SIGMAS = 2.0
+LOWEST_SHARE = 0.02
+CLEAR_ROWS = 3
+UNSEEN_S = 2 * DAY_S
+"""A cap that the wind has not reached for this long may well have been lifted."""
+
+Recent = list[tuple[int, float, float]]
+"""The time, power and expected power of the last few producing rows."""
+
+
+class Cap(msgspec.Struct):
+    started_s: int
+    last_s: int
+    level_kw: float
+    full_kw: float
+    rows: int
+    lost_kwh: float
+    peak_expected_kw: float
+    good: float = 0.0
+
+
+def follow(cap: Cap | None, recent: Recent, row: Row, slot_s: int, factor: float) -> Cap | None:
+    if row.state is not State.NORMAL:
+        return cap
+    power_kw = row.power_kw
+    recent.append((slot_s, power_kw, row.expected_kw))
+    del recent[:-RECENT_ROWS]
+    found = _find(recent, row, factor) if row.z < 0 else None
+    if cap is None:
+        if found:
+            row.mark(State.DERATED, row.shortfall_kwh)
+        return found
+
+    if found:
+        cap.level_kw = found.level_kw
+    tolerance_kw = 2 * FLAT_SHARE * row.full_kw
+    short = row.z < -DEPTH_SIGMAS
+    if power_kw > cap.level_kw + tolerance_kw:
+        # Still short of the curve, it may only have moved to a higher cap.
+        cap.good += 1 / RAISE_ROWS if short else 1
+    elif row.z < 0 and power_kw >= cap.level_kw - tolerance_kw:
+        cap.last_s, cap.good = slot_s, 0.0
+        cap.rows += 1
+        cap.peak_expected_kw = max(cap.peak_expected_kw, row.expected_kw)
+        short = True
+    if short:
+        row.mark(State.DERATED, row.shortfall_kwh)
+        cap.lost_kwh += row.shortfall_kwh
+    return cap if cap.good < CLEAR_ROWS else None
+
+
+def _find(recent: Recent, row: Row, factor: float) -> Cap | None:
+    """The cap that the newest row sits on, if the rows since the last higher one show it."""
+    full_kw, level_kw = row.full_kw, row.power_kw
+    top_kw, bottom_kw = level_kw + FLAT_SHARE * full_kw, level_kw - FLAT_SHARE * full_kw
+    flat = []
+    for entry in reversed(recent):
+        if entry[1] > top_kw:
+            break
+        if entry[1] >= bottom_kw:
+            flat.append(entry)
+    if len(flat) < RAISE_ROWS - 1 or not LOWEST_SHARE < level_kw / full_kw < 1 - DEPTH_SHARE:
+        return None
+    times_s, powers_kw, expected_kw = zip(*flat, strict=True)
+    spread_kw = max(powers_kw) - min(powers_kw)
+    depth_kw = max(expected_kw) - level_kw
+    if spread_kw <= EXACT_SHARE * full_kw:
+        shown = len(flat) >= (RAISE_ROWS - 1) * factor and depth_kw >= row.sigma_kw
+    else:
+        moved = max(expected_kw) - min(expected_kw) >= MOVE_RATIO * spread_kw
+        shown = (
+            len(flat) >= RAISE_ROWS * factor
+            and (moved or min(expected_kw) >= (1 - DEPTH_SHARE) * full_kw)
+            and (sum(expected_kw) - sum(powers_kw)) / len(flat)
+            >= max(DEPTH_SIGMAS * row.sigma_kw, DEPTH_SHARE * full_kw)
+        )
+    if not shown:
+        return None
+    lost_kwh = sum(max(0.0, expected - power) for _, power, expected in flat) * SLOT_H
+    level_kw = sum(powers_kw) / len(flat)
+    return Cap(times_s[-1], times_s[0], level_kw, full_kw, len(flat), lost_kwh, max(expected_kw))
+
+
+def finding(cap: Cap, slot_s: int) -> Finding:
+    unseen = slot_s - cap.last_s >= UNSEEN_S
+    advice = (
+        f"the cap has not shown for {duration_text(UNSEEN_S)}, in too little wind to be sure"
+        if unseen
+        else "check the power setpoint and any temperature derating"
+    )
+    return Finding(
+        kind=Kind.DERATED,
+        started_s=cap.started_s,
+        summary=(
+            f"Capped at {cap.level_kw:,.0f} kW ({cap.level_kw / cap.full_kw:.0%} of rated) for "
+            f"{duration_text(cap.rows * SLOT_S)}, in wind good for up to "
+            f"{cap.peak_expected_kw:,.0f} kW; {advice}."
+        ),
+        critical=is_costly(cap.lost_kwh, cap.full_kw),
+        lost_kwh=cap.lost_kwh,
+        last=unseen,
+    )

@@ -1,0 +1,102 @@
+"""`icing`, after IEA Wind Task 19: in frost, power far under the curve is ice on the blades, a
+stop that follows is an ice stop, and power far over the curve is ice on the anemometer.
+
+Task 19's 10th and 90th percentiles suit a yearly loss estimate. An alert needs more.
+"""
+
+import msgspec
+
+from monitor.alerts import Kind
+from monitor.engine.scoring import Row
+from monitor.engine.severity import is_costly
+from monitor.findings import Finding
+from monitor.scores import State
+from monitor.times import HOUR_S, SLOT_S, duration_text
+
+FROST_C = 3.0
+"""A nacelle's sensor reads warm, and blade tips pass through colder cloud."""
+BLADE_FROST_C = 1.0
+THAW_C = 5.0
+ICED_Z = 3.0
+ICED_SHARE = 0.25
+"""The least deviation, as a share of expected power, that is put down to ice."""
+RAISE_ROWS = 5
+CLEAR_ROWS = 18
+THAW_S = 6 * HOUR_S
+
+
+class Ice(msgspec.Struct):
+    started_s: int
+    cold_s: int
+    coldest_c: float
+    full_kw: float
+    lost_kwh: float = 0.0
+    over_rows: int = 0
+    under_rows: int = 0
+    stopped_rows: int = 0
+    evidence: float = 0.0
+    good: int = 0
+    confirmed: bool = False
+
+
+def follow(ice: Ice | None, row: Row, slot_s: int, factor: float) -> Ice | None:
+    temp_c = row.temp_c
+    if temp_c is not None and _looks_iced(row, temp_c):
+        ice = ice or Ice(slot_s, slot_s, temp_c, row.full_kw)
+        ice.cold_s, ice.good, ice.coldest_c = slot_s, 0, min(ice.coldest_c, temp_c)
+        ice.over_rows += row.z > 0
+        ice.under_rows += row.z < 0
+        ice.evidence += 1
+        ice.confirmed |= ice.evidence >= RAISE_ROWS * factor
+        _book(ice, row)
+        return ice
+    if ice is None:
+        return None
+    if not ice.confirmed:
+        ice.evidence -= 1
+        return ice if ice.evidence > 0 else None
+
+    if temp_c is not None and temp_c <= THAW_C:
+        ice.cold_s = slot_s
+    if row.state is State.STOPPED and ice.under_rows and ice.good < RAISE_ROWS:
+        ice.stopped_rows += 1
+        _book(ice, row)
+    elif row.producing:
+        ice.good += 1
+    return ice if ice.good < CLEAR_ROWS and slot_s - ice.cold_s < THAW_S else None
+
+
+def _looks_iced(row: Row, temp_c: float) -> bool:
+    if row.state is not State.NORMAL or row.restricted or abs(row.z) < ICED_Z:
+        return False
+    beyond = abs(row.power_kw - row.expected_kw) >= ICED_SHARE * row.expected_kw
+    return beyond and temp_c <= (FROST_C if row.z > 0 else BLADE_FROST_C)
+
+
+def _book(ice: Ice, row: Row) -> None:
+    ice.lost_kwh += row.shortfall_kwh
+    if ice.confirmed:
+        row.mark(State.ICING, row.shortfall_kwh)
+
+
+def finding(ice: Ice) -> Finding:
+    frost = f"at down to {ice.coldest_c:.1f} °C"
+    if ice.over_rows > ice.under_rows + ice.stopped_rows:
+        summary = (
+            f"Power ran far above the curve for {duration_text(ice.over_rows * SLOT_S)} {frost}, "
+            "which points to an iced anemometer; check its heating."
+        )
+    else:
+        stopped = duration_text(ice.stopped_rows * SLOT_S)
+        summary = (
+            f"Power ran far below the curve for {duration_text(ice.under_rows * SLOT_S)} {frost}"
+            + (f" and the turbine stood for {stopped}" if ice.stopped_rows else "")
+            + ", which points to iced blades; beware of ice throw."
+        )
+    return Finding(
+        kind=Kind.ICING,
+        started_s=ice.started_s,
+        summary=summary,
+        critical=is_costly(ice.lost_kwh, ice.full_kw),
+        lost_kwh=ice.lost_kwh,
+    )

@@ -1,0 +1,100 @@
+"""Turns each slot's findings into the events of alerts."""
+
+import msgspec
+from msgspec.structs import replace
+
+from monitor.alerts import Alert, AlertEvent, Change, Kind, Severity, alert_id
+from monitor.engine.site_wide import Findings
+from monitor.findings import Finding
+from monitor.times import DAY_S, HOUR_S, to_datetime
+
+UPDATE_S = HOUR_S
+OLD_UPDATE_S = 6 * HOUR_S
+"""An alert that has changed says so this often; less often once it is a day old."""
+
+
+class OpenAlert(msgspec.Struct):
+    told: Alert
+    """As its last event had it."""
+    finding: Finding
+    known_s: int
+    next_update_s: int
+
+    @property
+    def key(self) -> tuple[str, Kind, str]:
+        return self.told.turbine, self.told.kind, self.told.component
+
+    def current(self) -> Alert:
+        """The alert with its latest evidence. Severity never falls while it is open."""
+        finding = self.finding
+        return replace(
+            self.told,
+            severity=Severity.CRITICAL if finding.critical else self.told.severity,
+            updated=to_datetime(self.known_s),
+            lost_kwh=round(max(0.0, finding.lost_kwh), 1),
+            lost_kwh_by_turbine={
+                name: round(kwh, 1) for name, kwh in finding.lost_kwh_by_turbine.items()
+            },
+            summary=finding.summary,
+        )
+
+
+def update_alerts(
+    site: str, alerts: list[OpenAlert], findings: Findings, known_s: int
+) -> list[AlertEvent]:
+    """Bring `alerts` in line with the findings, which it uses up, and tell what changed."""
+    events = []
+    kept = []
+    for alert in alerts:
+        alert.known_s = known_s
+        finding = findings.get(alert.key)
+        if finding and finding.started_s == alert.finding.started_s:
+            alert.finding = findings.pop(alert.key)
+            if not finding.last:
+                kept.append(alert)
+                if change := _change(alert):
+                    events.append(_tell(alert, change))
+                continue
+        events.append(_tell(alert, Change.CLEARED))
+    for (turbine, _, _), finding in sorted(findings.items()):
+        if not finding.last:
+            kept.append(_new(site, turbine, finding, known_s))
+            events.append(_tell(kept[-1], Change.RAISED))
+    alerts[:] = kept
+    return events
+
+
+def _change(alert: OpenAlert) -> Change | None:
+    told, finding = alert.told, alert.finding
+    if finding.critical and told.severity is Severity.WARNING:
+        return Change.ESCALATED
+    if alert.known_s < alert.next_update_s:
+        return None
+    changed = finding.summary != told.summary or abs(finding.lost_kwh - told.lost_kwh) >= 1
+    return Change.UPDATED if changed else None
+
+
+def _tell(alert: OpenAlert, change: Change) -> AlertEvent:
+    now = alert.current()
+    cleared = now.updated if change is Change.CLEARED else None
+    alert.told = replace(now, cleared=cleared, revision=now.revision + 1)
+    old = (now.updated - now.raised).total_seconds() >= DAY_S
+    alert.next_update_s = alert.known_s + (OLD_UPDATE_S if old else UPDATE_S)
+    return AlertEvent(change=change, alert=alert.told)
+
+
+def _new(site: str, turbine: str, finding: Finding, known_s: int) -> OpenAlert:
+    alert = Alert(
+        id=alert_id(site, turbine, finding.kind, finding.started_s, finding.component),
+        site=site,
+        turbine=turbine,
+        kind=finding.kind,
+        component=finding.component,
+        severity=Severity.WARNING,
+        started=to_datetime(finding.started_s),
+        raised=to_datetime(known_s),
+        updated=to_datetime(known_s),
+        summary=finding.summary,
+        revision=0,
+    )
+    return OpenAlert(alert, finding, known_s, known_s)

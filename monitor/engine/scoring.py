@@ -1,0 +1,139 @@
+"""Scores one record against its reference, with no memory of any other."""
+
+import msgspec
+
+from fitting.cleaning import IDLE_SHARE, SURE_WIND_MS
+from fitting.deviation import SECTORS
+from monitor.engine.settings import DetectionSettings
+from monitor.records import POSSIBLE_AMBIENT_C, POSSIBLE_PRESSURE_HPA, POSSIBLE_WIND_MS, Record
+from monitor.references.reference import Reference
+from monitor.scores import Score, State
+from monitor.times import SLOT_H
+
+USABLE_SHARE = 0.03
+"""Where the curve expects less than this share of full power, idling is a calm."""
+LIMIT_TOLERANCE_SHARE = 0.05
+"""Power this near `power_limit_kw`, as a share of full power, is explained by it."""
+_POSSIBLE_SHARES = (-0.2, 1.5)
+_SHORT_Z = -2.0
+
+
+class Row(msgspec.Struct, gc=False):
+    """A score, with the working that the detectors need. What is unknown is zero."""
+
+    score: Score
+    state: State
+    """What the turbine is doing, even while its score says `learning`."""
+    reference: Reference | None = None
+    wind_ms: float = 0.0
+    power_kw: float = 0.0
+    expected_kw: float = 0.0
+    sigma_kw: float = 0.0
+    full_kw: float = 0.0
+    z: float = 0.0
+    temp_c: float | None = None
+    restricted: bool = False
+    """A plan or a power limit may be holding the turbine back."""
+
+    @property
+    def producing(self) -> bool:
+        return self.power_kw > IDLE_SHARE * self.full_kw
+
+    @property
+    def shortfall_kwh(self) -> float:
+        return max(0.0, self.expected_kw - max(self.power_kw, 0.0)) * SLOT_H
+
+    @property
+    def sector(self) -> int:
+        direction_deg = self.score.record.wind_direction_deg
+        return -1 if direction_deg is None else int(direction_deg * SECTORS // 360) % SECTORS
+
+    def mark(self, state: State, lost_kwh: float = 0.0) -> None:
+        self.state = state
+        if self.reference:
+            self.score.state, self.score.lost_kwh = state, lost_kwh
+
+
+def score_record(record: Record, reference: Reference | None, settings: DetectionSettings) -> Row:
+    wind_ms, power_kw, temp_c = record.wind_speed_ms, record.power_kw, record.ambient_temp_c
+    if temp_c is not None and not POSSIBLE_AMBIENT_C[0] <= temp_c <= POSSIBLE_AMBIENT_C[1]:
+        temp_c = None
+    if reference is None or reference.relearning:
+        row = Row(Score(record, State.LEARNING), State.NORMAL)
+    else:
+        row = Row(Score(record, State.NORMAL), State.NORMAL, reference)
+        row.score.reference_version = reference.version
+        row.full_kw = reference.rated_kw or reference.a
+    row.temp_c = temp_c
+
+    if wind_ms is None:
+        row.mark(State.NO_DATA)
+    elif not POSSIBLE_WIND_MS[0] <= wind_ms <= POSSIBLE_WIND_MS[1]:
+        row.mark(State.SENSOR_FAULT)
+    else:
+        row.wind_ms = wind_ms
+        if row.reference:
+            _read_curve(row, row.reference, record.pressure_hpa)
+        if power_kw is None:
+            row.mark(State.NO_DATA)
+        else:
+            _judge(row, power_kw, settings)
+    return row
+
+
+def _read_curve(row: Row, reference: Reference, pressure_hpa: float | None) -> None:
+    if not (pressure_hpa and POSSIBLE_PRESSURE_HPA[0] <= pressure_hpa <= POSSIBLE_PRESSURE_HPA[1]):
+        pressure_hpa = reference.typical_pressure_hpa
+    temp_c = reference.typical_temp_c if row.temp_c is None else row.temp_c
+    speed_ms = reference.curve_speed_ms(row.wind_ms, temp_c, pressure_hpa)
+    expected_kw, sigma_kw = reference.at(speed_ms)
+    if speed_ms > reference.wind_max_ms:
+        # All that the curve adds past the winds it has seen is in doubt.
+        sigma_kw = max(sigma_kw, expected_kw - reference.at(reference.wind_max_ms)[0])
+    row.score.normalised_wind_ms = speed_ms
+    row.score.expected_kw = row.expected_kw = expected_kw
+    row.sigma_kw = sigma_kw
+
+
+def _judge(row: Row, power_kw: float, settings: DetectionSettings) -> None:
+    score, reference, full_kw = row.score, row.reference, row.full_kw
+    row.power_kw = power_kw
+    if reference:
+        lowest, highest = _POSSIBLE_SHARES
+        if power_kw < lowest * full_kw or (reference.rated_kw and power_kw > highest * full_kw):
+            row.mark(State.SENSOR_FAULT)
+            return
+        score.deviation_kw = deviation_kw = power_kw - row.expected_kw
+        score.z = row.z = deviation_kw / row.sigma_kw
+
+    if power_kw <= IDLE_SHARE * full_kw:
+        windy = row.expected_kw >= USABLE_SHARE * full_kw if reference else _sure_wind(row)
+        row.mark(State.STOPPED if windy else State.CALM, row.shortfall_kwh if windy else 0.0)
+    if row.wind_ms >= settings.storm_wind_ms and (row.state is State.STOPPED or row.z < _SHORT_Z):
+        row.mark(State.STORM)
+    elif score.record.power_limit_kw is not None or settings.has_plans:
+        _explain(row, settings)
+
+
+def _sure_wind(row: Row) -> bool:
+    return row.wind_ms >= SURE_WIND_MS
+
+
+def _explain(row: Row, settings: DetectionSettings) -> None:
+    """Book a shortfall that a plan or a power limit accounts for."""
+    record = row.score.record
+    limit_kw = record.power_limit_kw
+    if settings.is_planned(record.site, record.turbine, record.time_s, record.status):
+        row.restricted = True
+        if row.state is State.STOPPED or (row.producing and row.z < _SHORT_Z):
+            row.mark(State.PLANNED, row.shortfall_kwh)
+    elif limit_kw is not None:
+        tolerance_kw = LIMIT_TOLERANCE_SHARE * row.full_kw
+        made_kw = max(row.power_kw, 0.0)
+        if made_kw > limit_kw + tolerance_kw:
+            return  # Not a limit that the turbine obeys.
+        reach_kw = min(row.expected_kw + 2 * row.sigma_kw, row.full_kw - tolerance_kw / 2)
+        row.restricted = limit_kw <= reach_kw
+        at_limit = made_kw >= limit_kw - tolerance_kw and (row.producing or limit_kw <= reach_kw)
+        if row.restricted and at_limit and row.z <= 0 and row.state is not State.CALM:
+            row.mark(State.CURTAILED, row.shortfall_kwh)

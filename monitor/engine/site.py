@@ -1,0 +1,168 @@
+"""Event time for one site: which records go into which slot, and when a slot closes."""
+
+from collections.abc import Iterable, Mapping
+
+from msgspec.structs import replace
+
+from monitor.engine.attendance import PATIENCE_S, Attendance
+from monitor.engine.scoring import score_record
+from monitor.engine.settings import DetectionSettings
+from monitor.engine.slot import Output, Run, close_slot
+from monitor.engine.state import SiteState
+from monitor.records import Record
+from monitor.references.reference import Reference
+from monitor.scores import Score
+from monitor.times import DAY_S, HOUR_S, SLOT_S
+
+JUMP_SLOTS = 3
+"""The clock jumps once records for this many slots, each within a day, agree on the new time."""
+MAX_AHEAD = 20_000
+
+
+def process(
+    state: SiteState,
+    records: Iterable[Record],
+    references: Mapping[str, Reference],
+    settings: DetectionSettings,
+) -> Output:
+    """Take in one site's records, in order of arrival. `references` is by turbine.
+
+    A record is scored when its slot closes, so its score may come out of a later call. How the
+    records are cut into calls changes nothing.
+    """
+    run = Run(state, references, settings, Output())
+    for record in records:
+        if offset_s := record.time_s % SLOT_S:
+            record = replace(record, time_s=record.time_s - offset_s)
+        newest_s = state.newest_s
+        if newest_s is None or record.time_s > newest_s + PATIENCE_S:
+            _hold_ahead(run, record)
+        elif _admit(run, record):
+            if record.time_s > newest_s:
+                state.newest_s = record.time_s
+                # The clock runs on as it was, so what claimed to be ahead of it was wrong.
+                _drop_ahead(run)
+            elif len(state.slots.get(state.closed_s + SLOT_S, ())) < state.awaited:
+                continue
+            _close_slots(run, max(newest_s, record.time_s))
+    return run.output
+
+
+def tick(
+    state: SiteState, now_s: int, references: Mapping[str, Reference], settings: DetectionSettings
+) -> Output:
+    """Close the slots whose grace has passed by `now_s`, so that a silent site is noticed."""
+    run = Run(state, references, settings, Output())
+    due_s = now_s - settings.grace_minutes * 60
+    if due := [record for record in state.ahead if record.time_s <= due_s]:
+        newest_s = max(record.time_s for record in due)
+        _jump(run, newest_s - DAY_S, newest_s + PATIENCE_S)
+    if state.newest_s is not None:
+        _close_slots(run, now_s)
+    return run.output
+
+
+def preview(
+    state: SiteState, references: Mapping[str, Reference], settings: DetectionSettings
+) -> list[Score]:
+    """Provisional scores of the records that still wait for their slot to close."""
+    waiting = [record for slot in state.slots.values() for record in slot.values()] + state.ahead
+    return [score_record(each, references.get(each.turbine), settings).score for each in waiting]
+
+
+def _admit(run: Run, record: Record, *, jumping: bool = False) -> bool:
+    """Put a record in its slot, or score it at once if it can have no part there."""
+    state, slot_s = run.state, record.time_s
+    attendance = state.attendance.get(record.turbine)
+    returning = attendance is None or slot_s >= attendance.edges_s[-1] + PATIENCE_S
+    if attendance is None:
+        attendance = state.attendance[record.turbine] = Attendance(slot_s)
+    if not attendance.add(slot_s):
+        run.output.duplicates += 1
+        return False
+    if returning:
+        # Its slot did not wait for it. Were it let in whenever it came early enough, the order of
+        # turbines within a slot would change the alerts.
+        attendance.awaited_from_s = slot_s if jumping else slot_s + SLOT_S
+    if returning and not jumping:
+        _score_apart(run, record, late=slot_s < (state.newest_s or 0) and slot_s <= state.closed_s)
+    elif slot_s <= state.closed_s:
+        _score_apart(run, record, late=True)
+    else:
+        state.slots.setdefault(slot_s, {})[record.turbine] = record
+    return True
+
+
+def _score_apart(run: Run, record: Record, *, late: bool) -> None:
+    score = score_record(record, run.references.get(record.turbine), run.settings).score
+    score.late = late
+    run.output.scores.append(score)
+
+
+def _hold_ahead(run: Run, record: Record) -> None:
+    """One stray stamp must not move the clock, or every true record would be late."""
+    ahead, time_s = run.state.ahead, record.time_s
+    near_s = {time_s}
+    for held in ahead:
+        if held.time_s == time_s and held.turbine == record.turbine:
+            run.output.duplicates += 1
+            return
+        if abs(held.time_s - time_s) <= DAY_S:
+            near_s.add(held.time_s)
+    ahead.append(record)
+    if len(near_s) >= JUMP_SLOTS:
+        _jump(run, min(near_s), max(near_s))
+        _close_slots(run, max(near_s))
+    elif len(ahead) > MAX_AHEAD:
+        _score_apart(run, ahead.pop(0), late=True)
+
+
+def _jump(run: Run, first_s: int, last_s: int) -> None:
+    state = run.state
+    near = [record for record in state.ahead if first_s <= record.time_s <= last_s]
+    state.ahead = [record for record in state.ahead if not first_s <= record.time_s <= last_s]
+    _drop_ahead(run)
+    near.sort(key=lambda record: record.time_s)
+    if state.newest_s is None:
+        state.closed_s = state.filled_s = near[0].time_s - SLOT_S
+    else:
+        _close_slots(run, near[0].time_s)
+    for record in near:
+        _admit(run, record, jumping=True)
+    state.newest_s = near[-1].time_s
+
+
+def _drop_ahead(run: Run) -> None:
+    """They are not noted as reported, so the true records for their slots will still count."""
+    for record in run.state.ahead:
+        _score_apart(run, record, late=True)
+    run.state.ahead.clear()
+
+
+def _close_slots(run: Run, now_s: int) -> None:
+    state, grace_s = run.state, run.settings.grace_minutes * 60
+    state.awaited = 0
+    while (slot_s := _next_slot_s(state)) <= now_s:
+        records = state.slots.get(slot_s)
+        awaited = [name for name, each in state.attendance.items() if each.awaits(slot_s)]
+        if records and all(map(records.__contains__, awaited)):
+            known_s = slot_s
+        elif slot_s + grace_s <= now_s:
+            known_s = slot_s + grace_s
+        else:
+            state.awaited = len(awaited)
+            return
+        state.closed_s = slot_s
+        state.filled_s = slot_s if records else state.filled_s
+        state.known_s = max(state.known_s, known_s)
+        close_slot(run, slot_s, state.known_s)
+
+
+def _next_slot_s(state: SiteState) -> int:
+    """The next slot worth closing. Deep in a silence that is one an hour, then one a day."""
+    slot_s = state.closed_s + SLOT_S
+    silent_s = slot_s - state.filled_s
+    if silent_s <= 6 * HOUR_S:
+        return slot_s
+    step_s = HOUR_S if silent_s <= 2 * DAY_S else DAY_S
+    return min([-(-slot_s // step_s) * step_s, *state.slots])

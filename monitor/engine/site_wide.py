@@ -1,0 +1,176 @@
+"""Turns what a whole site's turbines suffer together into one finding."""
+
+import msgspec
+from msgspec.structs import replace
+
+from monitor.alerts import Kind
+from monitor.engine.detectors.caps import FLAT_SHARE
+from monitor.engine.scoring import Row
+from monitor.engine.turbine import Watch
+from monitor.findings import Finding
+from monitor.scores import State
+from monitor.times import HOUR_S, SLOT_S, duration_text
+
+SITE = ""
+"""Stands where a turbine's name would."""
+QUORUM = 0.8
+TOGETHER_S = 6 * HOUR_S
+"""A turbine that was in trouble this long before the others has a trouble of its own."""
+ENDING_S = 3 * SLOT_S
+HOLD_S = {
+    Kind.STOPPED: 3 * SLOT_S,
+    Kind.DERATED: 9 * SLOT_S,
+    Kind.NO_DATA: 7 * SLOT_S,
+    Kind.ICING: 9 * SLOT_S,
+}
+"""How long from its onset a turbine's alert may wait to see whether the others follow."""
+
+_WORDING = {
+    Kind.STOPPED: ("stood still in usable wind", "check the grid connection and the substation"),
+    Kind.DERATED: ("were capped", "check the park controller and any grid curtailment order"),
+    Kind.NO_DATA: ("sent no data", "check the site's data link and SCADA server"),
+    Kind.ICING: ("showed signs of ice on blades or anemometers", "beware of ice throw"),
+}
+
+Findings = dict[tuple[str, Kind, str], Finding]
+"""By turbine, kind and component."""
+
+
+class Incident(msgspec.Struct):
+    started_s: int
+    last_s: int
+    size: int = 0
+    """The most turbines that it has held at once."""
+    lost_kwh: dict[str, float] = {}
+    counted_kwh: dict[str, float] = {}
+    """How much of each turbine's current finding `lost_kwh` holds already."""
+    level_kw: float | None = None
+    critical: bool = False
+
+
+class Slot(msgspec.Struct):
+    """The site in the slot that is closing."""
+
+    time_s: int
+    watches: dict[str, Watch]
+    rows: dict[str, Row]
+    announced: set[tuple[str, Kind, str]]
+    """The keys of the open alerts."""
+
+
+def merge(incidents: dict[Kind, Incident], findings: Findings, slot: Slot) -> None:
+    """Replace the findings that belong to a site's incident, and hold back those that may."""
+    for kind in HOLD_S:
+        own = {key[0]: each for key, each in findings.items() if key[1] is kind}
+        if not own and kind not in incidents:
+            continue
+        incident = incidents.get(kind) or _open(kind, own, findings, slot)
+        if incident is None:
+            continue
+        incidents[kind] = incident
+        members = {
+            name: each
+            for name, each in own.items()
+            if each.started_s >= incident.started_s - TOGETHER_S * (name not in incident.lost_kwh)
+        }
+        for name, each in members.items():
+            key = (name, kind, "")
+            del findings[key]
+            if key in slot.announced:
+                note = "Continued in an alert on the whole site, which counts the lost energy."
+                findings[key] = replace(
+                    each, summary=f"{each.summary} {note}", lost_kwh=0.0, last=True
+                )
+        if _carry_on(incident, kind, members, slot):
+            findings[SITE, kind, ""] = _finding(incident, kind, len(slot.watches))
+        else:
+            del incidents[kind]
+            for name in members:
+                slot.watches[name].forget(kind)
+
+
+def _open(kind: Kind, own: dict[str, Finding], findings: Findings, slot: Slot) -> Incident | None:
+    newest_s = max(each.started_s for each in own.values())
+    together = {name for name, each in own.items() if each.started_s >= newest_s - TOGETHER_S}
+    others = [name for name in slot.watches if name not in own and _can_show(kind, name, slot)]
+    needed = max(2, QUORUM * (len(together) + len(others)), len(slot.watches) / 2)
+    # In weak wind some turbines take longer than others to confirm the same stop.
+    following = sum(kind is Kind.STOPPED and _is_stopping(name, slot) for name in others)
+    if len(together) + following >= needed:
+        return Incident(min(own[name].started_s for name in together), slot.time_s)
+
+    young = [
+        name
+        for name in together
+        if (name, kind, "") not in slot.announced
+        and slot.time_s - own[name].started_s < HOLD_S[kind]
+    ]
+    if young:
+        leader = slot.watches[min(young)]
+        if len(together) + sum(_may_follow(kind, name, leader, slot) for name in others) >= needed:
+            for name in young:
+                del findings[name, kind, ""]
+    return None
+
+
+def _can_show(kind: Kind, name: str, slot: Slot) -> bool:
+    """A silent turbine cannot show a stop, nor a stopped one a cap."""
+    watch = slot.watches[name]
+    if kind is Kind.NO_DATA:
+        return True
+    if watch.gap and watch.gap.confirmed:
+        return False
+    return kind is Kind.STOPPED or not (watch.stop and watch.stop.confirmed)
+
+
+def _is_stopping(name: str, slot: Slot) -> bool:
+    row = slot.rows.get(name)
+    return row is not None and row.state is State.STOPPED
+
+
+def _may_follow(kind: Kind, name: str, leader: Watch, slot: Slot) -> bool:
+    watch, row = slot.watches[name], slot.rows.get(name)
+    if kind is Kind.NO_DATA:
+        return watch.gap is not None
+    if kind is Kind.ICING:
+        return watch.ice is not None
+    if row is None:
+        return False
+    if kind is Kind.DERATED and (cap := leader.cap):
+        return row.power_kw <= (cap.level_kw / cap.full_kw + 4 * FLAT_SHARE) * row.full_kw
+    return not row.producing
+
+
+def _carry_on(incident: Incident, kind: Kind, members: dict[str, Finding], slot: Slot) -> bool:
+    """Bring the incident up to date. It ends when half of its turbines are well again."""
+    for name, each in members.items():
+        fresh_kwh = each.lost_kwh - incident.counted_kwh.get(name, 0.0)
+        incident.lost_kwh[name] = incident.lost_kwh.get(name, 0.0) + max(0.0, fresh_kwh)
+        incident.critical |= each.critical or kind is Kind.STOPPED
+    incident.counted_kwh = {name: each.lost_kwh for name, each in members.items()}
+    count = len(members)
+    if kind is Kind.STOPPED:
+        count += sum(_is_stopping(name, slot) for name in slot.watches if name not in members)
+    elif kind is Kind.DERATED:
+        levels_kw = sorted(cap.level_kw for name in members if (cap := slot.watches[name].cap))
+        incident.level_kw = levels_kw[len(levels_kw) // 2] if levels_kw else incident.level_kw
+    incident.size = max(incident.size, count)
+    if count > incident.size / 2:
+        incident.last_s = slot.time_s
+    return bool(members) and slot.time_s - incident.last_s < ENDING_S
+
+
+def _finding(incident: Incident, kind: Kind, turbines: int) -> Finding:
+    what, advice = _WORDING[kind]
+    if incident.level_kw:
+        what += f" near {incident.level_kw:,.0f} kW each"
+    span = duration_text(incident.last_s + SLOT_S - incident.started_s)
+    who = f"All {turbines}" if incident.size >= turbines else f"{incident.size} of {turbines}"
+    return Finding(
+        kind=kind,
+        started_s=incident.started_s,
+        summary=f"{who} turbines {what}, together over {span}; {advice}.",
+        critical=incident.critical,
+        lost_kwh=sum(incident.lost_kwh.values()),
+        lost_kwh_by_turbine=dict(sorted(incident.lost_kwh.items())),
+    )

@@ -1,0 +1,59 @@
+"""All that the engine remembers of a site, as plain data."""
+
+import msgspec
+
+from monitor.alerts import Alert, Kind
+from monitor.engine.attendance import Attendance
+from monitor.engine.lifecycle import OpenAlert
+from monitor.engine.site_wide import Incident
+from monitor.engine.turbine import Watch
+from monitor.errors import InputError, require_format
+from monitor.records import Record
+
+STATE_FORMAT = 1
+
+
+class SiteState(msgspec.Struct, kw_only=True):
+    """A site between two records. The engine changes it in place."""
+
+    format: int = STATE_FORMAT
+    site: str
+    newest_s: int | None = None
+    """The site's event clock: the newest slot that it has accepted a record for."""
+    closed_s: int = 0
+    """The last slot to have closed."""
+    known_s: int = 0
+    """The event time at which it closed."""
+    filled_s: int = 0
+    """The last slot to have closed with a record in it."""
+    awaited: int = 0
+    """How many turbines the next slot waits for, at the least."""
+    slots: dict[int, dict[str, Record]] = {}
+    ahead: list[Record] = []
+    """Records far ahead of the clock, until others confirm that time has moved on."""
+    attendance: dict[str, Attendance] = {}
+    watches: dict[str, Watch] = {}
+    incidents: dict[Kind, Incident] = {}
+    alerts: list[OpenAlert] = []
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def open_alerts(state: SiteState) -> list[Alert]:
+    """The site's open alerts as of its last closed slot, which may be after their last events."""
+    return [alert.current() for alert in state.alerts]
+
+
+def encode_state(state: SiteState) -> bytes:
+    return msgspec.json.encode(state)
+
+
+def decode_state(data: bytes) -> SiteState:
+    try:
+        found = msgspec.json.decode(data, type=_Versioned).format
+        require_format(found, STATE_FORMAT, "a site's stored state")
+        return msgspec.json.decode(data, type=SiteState)
+    except msgspec.DecodeError as error:
+        raise InputError(f"a site's stored state cannot be read: {error}") from None

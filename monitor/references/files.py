@@ -1,0 +1,64 @@
+"""References as stored: `curves.json`, and one reference in a message or a database row."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgspec
+
+from monitor.errors import InputError, require_format
+from monitor.references.reference import Reference
+
+CURVES_FORMAT = 1
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+class _Curves(_Versioned):
+    turbines: list[Reference]
+
+
+class _One(_Versioned):
+    reference: Reference
+
+
+def read_curves(path: Path) -> list[Reference]:
+    raw = path.read_bytes()
+    try:
+        # Windows editors and shells add a byte-order mark, or save as UTF-16.
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        require_format(msgspec.json.decode(text, type=_Versioned).format, CURVES_FORMAT, str(path))
+        references = msgspec.json.decode(text, type=_Curves).turbines
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path}: not a curves file as `fit` writes it: {error}") from None
+    if not references:
+        raise InputError(f"{path}: holds no curve")
+    seen = set()
+    for each in references:
+        if (key := (each.site, each.turbine, each.version)) in seen:
+            raise InputError(f"{path}: holds two curves for {each.turbine!r} of site {each.site!r}")
+        seen.add(key)
+    return references
+
+
+def write_curves(path: Path, references: Iterable[Reference]) -> None:
+    """Write one turbine a line. A kill leaves the old file whole."""
+    lines = b",\n".join(map(msgspec.json.encode, references))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_bytes(b'{"format": %d, "turbines": [\n%b\n]}\n' % (CURVES_FORMAT, lines))
+    draft.replace(path)
+
+
+def encode_reference(reference: Reference) -> bytes:
+    return msgspec.json.encode(_One(CURVES_FORMAT, reference))
+
+
+def decode_reference(data: bytes) -> Reference:
+    try:
+        found = msgspec.json.decode(data, type=_Versioned).format
+        require_format(found, CURVES_FORMAT, "a stored reference")
+        return msgspec.json.decode(data, type=_One).reference
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"a stored reference cannot be read: {error}") from None

@@ -1,0 +1,46 @@
+"""What an operator can do to a turbine's reference. Each adds a version, and removes none."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from msgspec.structs import replace
+
+from monitor.errors import InputError
+from monitor.references.reference import Reference
+
+
+def rolled_back(
+    versions: Sequence[Reference], wanted: int, now: datetime, hold: timedelta
+) -> Reference:
+    """A copy of version `wanted` as the newest, which no refit replaces during `hold`."""
+    current = versions[-1]
+    old = next((each for each in versions if each.version == wanted), None)
+    if old is None:
+        raise InputError(
+            f"{current.turbine} has no version {wanted}; "
+            f"its versions run from {versions[0].version} to {current.version}"
+        )
+    if old.relearning:
+        raise InputError(f"version {wanted} of {current.turbine} is a reset, and has no curve")
+    return replace(
+        old,
+        version=current.version + 1,
+        valid_from=now,
+        next_refit=now + hold,
+        note=f"rolled back to version {wanted}",
+    )
+
+
+def reset(current: Reference, since: datetime, now: datetime) -> Reference:
+    """A version that scores nothing, until there is a week of records from `since` on."""
+    return replace(
+        current,
+        version=current.version + 1,
+        valid_from=now,
+        next_refit=None,
+        note="reset",
+        history_from=since,
+        relearning=True,
+        baseline=None,
+        temperatures=None,
+    )
