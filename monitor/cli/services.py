@@ -1,5 +1,82 @@
 """Commands of the streamed services."""
 
+import re
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from monitor.cli.common import ConfigFile
+from monitor.errors import InputError
+
 commands = typer.Typer()
+
+_UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+
+
+@commands.command()
+def produce(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="SCADA exports, or folders of them."),
+    ] = None,
+    config: ConfigFile = None,
+    live: Annotated[
+        bool,
+        typer.Option(
+            "--live",
+            help="For trials: move the stamps to end now, then repeat the rows in real time.",
+        ),
+    ] = False,
+    demo: Annotated[
+        bool,
+        typer.Option("--demo", help="Play the bundled sample with --live, references included."),
+    ] = False,
+) -> None:
+    """Send the records in files to Kafka."""
+    from monitor.config import load_config
+    from monitor.streamed.produce import produce_demo, produce_files
+
+    if demo == bool(files):
+        raise InputError("produce takes either FILE... or --demo")
+    if files:
+        produce_files(files, load_config(config), live=live)
+    else:
+        produce_demo(load_config(config))
+
+
+@commands.command()
+def worker(config: ConfigFile = None) -> None:
+    """Score the records on Kafka, and write scores and alerts to InfluxDB."""
+    from monitor.config import load_config
+
+    settings = load_config(config)
+    from monitor.streamed.worker.run import run_worker
+
+    run_worker(settings)
+
+
+@commands.command()
+def refit(
+    config: ConfigFile = None,
+    every: Annotated[
+        str | None,
+        typer.Option(metavar="SPAN", help="Keep running, with a pass every SPAN: 30m, 6h, 1d."),
+    ] = None,
+    processes: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Sites fitted at once. Default: one a core."),
+    ] = None,
+) -> None:
+    """Fit the references that are due from the history in InfluxDB, and publish them."""
+    from monitor.config import load_config
+    from monitor.streamed.refit import run_refit
+
+    run_refit(load_config(config), None if every is None else _span_s(every), processes)
+
+
+def _span_s(text: str) -> float:
+    match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]+)?) ?([smhd])", text.strip().lower())
+    if not match or not float(match[1]):
+        raise InputError(f"--every: {text!r} is not a span of time such as 30m, 6h or 1d")
+    return float(match[1]) * _UNITS_S[match[2]]

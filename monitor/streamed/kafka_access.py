@@ -97,7 +97,10 @@ def _explain(error: Exception, settings: KafkaSettings) -> ServiceError:
     match error:
         case aiokafka_errors.SaslAuthenticationFailed():
             return ServiceError(f"{label} refused the password of user {settings.username!r}")
-        case aiokafka_errors.UnsupportedSaslMechanismError() | aiokafka_errors.IllegalSaslStateError():
+        case (
+            aiokafka_errors.UnsupportedSaslMechanismError()
+            | aiokafka_errors.IllegalSaslStateError()
+        ):
             return ServiceError(f"{label} does not offer SASL {settings.sasl_mechanism}")
         case ssl.SSLCertVerificationError():
             return ServiceError(

@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
+
+import msgspec
 
 Value = str | int | float | bool | None
 
@@ -14,6 +16,9 @@ _UNWRITABLE = re.compile(r"[\x00-\x1f\x7f]|\\\Z")
 _NAME_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 # Some servers end a line at a line break even inside quotes.
 _TEXT_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": " ", "\r": " "})
+_NULL_FIELD = re.compile(r"(?m)^(\w+=null,)+|,\w+=null")
+# NumPy's scalars are the only foreign types among numbers.
+_NUMBERS = msgspec.json.Encoder(enc_hook=float)
 
 
 def is_writable(name: str) -> bool:
@@ -41,6 +46,15 @@ def line(
         if value is not None and (not isinstance(value, float) or math.isfinite(value))
     )
     return f"{measurement}{series} {values} {time_ns}"
+
+
+def numeric_fields(rows: Iterable[msgspec.Struct]) -> list[str]:
+    """`a=1.5,b=2.0` for each struct of numbers, less those that are not finite.
+
+    It rewrites JSON, because msgspec prints floats several times faster than Python does.
+    """
+    text = _NUMBERS.encode_lines(rows).replace(b":", b"=").translate(None, b'{"}').decode()
+    return (_NULL_FIELD.sub("", text) if "=null" in text else text).splitlines()
 
 
 def _literal(value: str | int | float | bool) -> str:

@@ -15,7 +15,9 @@ _LIBRARIES = ("aiokafka", "faust", "kafka", "mode")
 _REPEAT_AFTER_S = 60.0
 
 
-def start_logging(service: str, settings: ServiceSettings, secrets: Iterable[Secret | None]) -> None:
+def start_logging(
+    service: str, settings: ServiceSettings, secrets: Iterable[Secret | None]
+) -> None:
     handler = logging.StreamHandler()
     revealed = [secret.reveal() for secret in secrets if secret]
     handler.setFormatter(_Formatter(service, settings.log_format == "json", revealed))

@@ -78,6 +78,7 @@ class ServiceSettings(Section, frozen=True, kw_only=True):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     startup_wait_s: Annotated[float, Meta(ge=0)] = 45.0
     live_within_minutes: Annotated[int, Meta(ge=20, le=10_080)] = 180
+    settle_s: Annotated[float, Meta(ge=0)] = 60.0
 
     def __post_init__(self) -> None:
         if self.listen is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from kafka import KafkaAdminClient
 from kafka.errors import TopicAlreadyExistsError
@@ -16,6 +16,7 @@ from monitor.times import DAY_S
 TELEMETRY = "telemetry"
 ALERTS = "alerts"
 REFERENCES = "references"
+REFERENCE_HISTORY = "reference-history"
 STATE = "state"
 DEAD_LETTERS = "dead-letters"
 
@@ -36,6 +37,7 @@ _CONFIGS: dict[str, Mapping[str, object]] = {
     ALERTS: {**_OWN, "retention.ms": 90 * DAY_S * 1000},
     DEAD_LETTERS: {**_OWN, "retention.ms": 90 * DAY_S * 1000},
     REFERENCES: {**_COMPACTED, "segment.bytes": 64 * MIB},
+    REFERENCE_HISTORY: _COMPACTED,
     # The open segment is never compacted, and a worker reads all of it on taking over.
     STATE: {**_COMPACTED, "segment.bytes": LARGEST_WRITE_BYTES, "segment.ms": 3_600_000},
 }
@@ -54,13 +56,11 @@ def home_partition(site: str, partitions: int) -> int:
 def ensure_topics(settings: KafkaSettings) -> int:
     """Create what is missing, and return the number of telemetry partitions."""
     with _admin(settings) as admin:
-
-        def ensure(name: str, partitions: int) -> int:
-            return _ensure(admin, settings, name, partitions, _CONFIGS[name])
-
+        ensure = partial(_ensure, admin, settings)
         partitions = ensure(TELEMETRY, settings.partitions)
         ensure(ALERTS, partitions)
         ensure(REFERENCES, 1)
+        ensure(REFERENCE_HISTORY, 1)
         ensure(DEAD_LETTERS, 1)
         if (state_partitions := ensure(STATE, partitions)) != partitions:
             raise ServiceError(
@@ -71,12 +71,10 @@ def ensure_topics(settings: KafkaSettings) -> int:
     return partitions
 
 
-def ensure_topic(
-    settings: KafkaSettings, name: str, partitions: int, configs: Mapping[str, object]
-) -> int:
-    """Create one topic if it is missing, and return its number of partitions."""
+def telemetry_id(settings: KafkaSettings) -> str:
+    """Kafka's id of the telemetry topic. An offset means nothing in a topic with another id."""
     with _admin(settings) as admin:
-        return _ensure(admin, settings, name, partitions, configs)
+        return str(admin.describe_topics([settings.topic(TELEMETRY)])[0].get("topic_id"))
 
 
 @contextmanager
@@ -86,19 +84,13 @@ def _admin(settings: KafkaSettings) -> Iterator[KafkaAdminClient]:
         yield admin
 
 
-def _ensure(
-    admin: KafkaAdminClient,
-    settings: KafkaSettings,
-    name: str,
-    partitions: int,
-    configs: Mapping[str, object],
-) -> int:
+def _ensure(admin: KafkaAdminClient, settings: KafkaSettings, name: str, partitions: int) -> int:
     topic = settings.topic(name)
     if topic not in admin.list_topics():
         wanted = {
             "num_partitions": partitions,
             "replication_factor": settings.replication_factor or -1,
-            "configs": {key: str(value) for key, value in configs.items()},
+            "configs": {key: str(value) for key, value in _CONFIGS[name].items()},
         }
         with suppress(TopicAlreadyExistsError):
             admin.create_topics({topic: wanted})

@@ -65,7 +65,7 @@ def missing_tool():
     return next((tool for tool in needed if not shutil.which(tool)), None)
 
 
-def _jars():
+def jars():
     folder = _jar_folder()
     if not folder.is_dir():
         folder.parent.mkdir(parents=True, exist_ok=True)
@@ -102,7 +102,7 @@ class Kafka:
         )
         # The quick compiler alone: a short-lived broker never repays the optimising one.
         options = ["-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
-        self._java = ["java", *options, "-cp", _jars() / "*"]
+        self._java = ["java", *options, "-cp", jars() / "*"]
 
     def __enter__(self):
         storage = ["format", "-t", "dHVyYmluZS1tb25pdG9yLQ", "-c", self._properties]

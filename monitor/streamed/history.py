@@ -1,0 +1,101 @@
+"""What the workers wrote, read back from InfluxDB."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import msgspec
+import polars as pl
+
+from monitor.alerts import Alert
+from monitor.frames import RECORD_SCHEMA
+from monitor.records import MEASUREMENTS, TEMPERATURE_PREFIX
+from monitor.streamed.influx import Influx, Series
+from monitor.times import to_datetime, to_seconds
+
+_FIELDS = {**dict.fromkeys(MEASUREMENTS, pl.Float64), "status": pl.String}
+
+
+def site_clocks(influx: Influx) -> dict[str, int]:
+    """Each site's newest stamp that its engine believed, so not a stray one from years ahead."""
+    rows = influx.query("SELECT last(newest_ms) FROM freshness GROUP BY site")
+    return {row["site"]: row["last"] // 1000 for row in rows}
+
+
+def newest_stamps(influx: Influx) -> dict[str, dict[str, int]]:
+    """By site and turbine, the stamp of the newest record."""
+    sites: dict[str, dict[str, int]] = defaultdict(dict)
+    for row in influx.query("SELECT last(state) FROM score GROUP BY site, turbine"):
+        sites[row["site"]][row["turbine"]] = row["time"] // 1000
+    return sites
+
+
+def read_records(
+    influx: Influx, site: str, turbine: str, start: datetime, end: datetime
+) -> pl.DataFrame:
+    """A record frame of one turbine, temperatures included."""
+    where = {"site": site, "turbine": turbine}
+    # `state` is always there, so a record of nothing but nulls still comes back.
+    frame = _table(influx, "score", {**_FIELDS, "state": pl.String}, where, start, end)
+    channels = influx.query(
+        "SHOW TAG VALUES FROM temperature WITH KEY = component "
+        "WHERE site = $site AND turbine = $turbine",
+        **where,
+    )
+    for name in sorted(row["value"] for row in channels):
+        own = where | {"component": name}
+        readings = _table(influx, "temperature", {"measured_c": pl.Float64}, own, start, end)
+        if readings.height:
+            readings = readings.rename({"measured_c": TEMPERATURE_PREFIX + name})
+            frame = frame.join(readings, on="time", how="left", maintain_order="left")
+    return frame.with_columns(
+        (pl.col("time") * 1000).cast(RECORD_SCHEMA["time"]),
+        site=pl.lit(site),
+        turbine=pl.lit(turbine),
+    ).select(*RECORD_SCHEMA, pl.selectors.starts_with(TEMPERATURE_PREFIX))
+
+
+def read_alerts(influx: Influx, site: str, since: datetime) -> list[Alert]:
+    """The site's alerts that are open or were at some time after `since`, oldest first."""
+    rows = influx.query(
+        "SELECT * FROM alert WHERE site = $site AND (open = true OR end_ms >= $since_ms)",
+        site=site,
+        since_ms=to_seconds(since) * 1000,
+    )
+    return sorted(map(_alert, rows), key=lambda alert: (alert.started, alert.id))
+
+
+def _alert(row: dict[str, Any]) -> Alert:
+    columns = {"started": "time"} | {
+        each: f"{each}_ms" for each in ("raised", "updated", "cleared")
+    }
+    times = {name: to_datetime(row[key] // 1000) for name, key in columns.items() if row.get(key)}
+    tags = {name: row.get(name) or "" for name in ("turbine", "component")}
+    shares = {"lost_kwh_by_turbine": msgspec.json.decode(row.get("lost_kwh_by_turbine") or "{}")}
+    return msgspec.convert(row | times | tags | shares, Alert)
+
+
+def _table(
+    influx: Influx,
+    measurement: str,
+    fields: dict[str, Any],
+    tags: dict[str, str],
+    start: datetime,
+    end: datetime,
+) -> pl.DataFrame:
+    """One series, with `time` in epoch ms. Only our own names are put in the query's text."""
+    select = ", ".join(f'"{name}"' for name in fields)
+    where = "".join(f" AND {name} = ${name}" for name in tags)
+
+    def pages(start_ms: int) -> Iterator[Series]:
+        while True:
+            span = f"time >= {start_ms}ms AND time < {to_seconds(end)}s"
+            found = influx.series(f"SELECT {select} FROM {measurement} WHERE {span}{where}", **tags)
+            yield from found
+            if not found or not found[-1].partial:
+                return
+            start_ms = found[-1].values[-1][0] + 1
+
+    rows = [row for page in pages(to_seconds(start) * 1000) for row in page.values]
+    return pl.DataFrame(rows, schema={"time": pl.Int64, **fields}, orient="row")

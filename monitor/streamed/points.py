@@ -1,0 +1,140 @@
+"""What is stored in InfluxDB. A point's tags and time follow from its content, so writing it
+again changes nothing."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import lru_cache
+
+import msgspec
+
+from fitting.power_curve import TABLE_SPEEDS_MS
+from monitor.alerts import Alert
+from monitor.references.reference import Reference
+from monitor.scores import Score, State
+from monitor.streamed.lines import NS_PER_MS, NS_PER_S, escape_name, line, numeric_fields, quote
+from monitor.times import to_seconds
+
+_AVAILABLE = {state: float(state is not State.STOPPED) for state in State} | {
+    State.LEARNING: None,
+    State.NO_DATA: None,
+}
+
+
+class _ScoreNumbers(msgspec.Struct, gc=False, omit_defaults=True):
+    lost_kwh: float
+    wind_speed_ms: float | None = None
+    power_kw: float | None = None
+    expected_kw: float | None = None
+    deviation_kw: float | None = None
+    z: float | None = None
+    normalised_wind_ms: float | None = None
+    neighbour_deviation_kw: float | None = None
+    available: float | None = None
+    ambient_temp_c: float | None = None
+    pressure_hpa: float | None = None
+    wind_direction_deg: float | None = None
+    pitch_deg: float | None = None
+    rotor_rpm: float | None = None
+    power_limit_kw: float | None = None
+
+
+class _Temperature(msgspec.Struct, gc=False, omit_defaults=True):
+    measured_c: float
+    expected_c: float | None = None
+
+
+def score_lines(scores: Sequence[Score]) -> list[str]:
+    """A `score` point for each, and a `temperature` point for each of its channels."""
+    lines = []
+    for score, numbers in zip(scores, numeric_fields(map(_numbers, scores)), strict=True):
+        record = score.record
+        if score.reference_version is not None:
+            numbers += f",reference_version={score.reference_version}i"
+        if record.status is not None:
+            numbers += f",status={quote(record.status)}"
+        if score.late:
+            numbers += ",late=true"
+        tags, time = _tags(record.site, record.turbine), f"{record.time_s}000000000"
+        lines.append(f'score,{tags} state="{score.state!s}",{numbers} {time}')
+        if measured := record.temperatures_c:
+            expected = score.expected_temperatures_c or {}
+            pairs = numeric_fields(_Temperature(c, expected.get(n)) for n, c in measured.items())
+            lines += [
+                f"temperature,component={escape_name(name)},{tags} {pair} {time}"
+                for name, pair in zip(measured, pairs, strict=True)
+            ]
+    return lines
+
+
+def _numbers(score: Score) -> _ScoreNumbers:
+    record = score.record
+    return _ScoreNumbers(
+        score.lost_kwh,
+        record.wind_speed_ms,
+        record.power_kw,
+        score.expected_kw,
+        score.deviation_kw,
+        score.z,
+        score.normalised_wind_ms,
+        score.neighbour_deviation_kw,
+        _AVAILABLE[score.state],
+        record.ambient_temp_c,
+        record.pressure_hpa,
+        record.wind_direction_deg,
+        record.pitch_deg,
+        record.rotor_rpm,
+        record.power_limit_kw,
+    )
+
+
+@lru_cache(maxsize=65_536)
+def _tags(site: str, turbine: str) -> str:
+    return f"site={escape_name(site)},turbine={escape_name(turbine)}"
+
+
+def alert_line(alert: Alert) -> str:
+    """An alert is one point, which each revision overwrites."""
+    tags = {
+        "site": alert.site,
+        "turbine": alert.turbine,
+        "kind": alert.kind.value,
+        "component": alert.component,
+    }
+    fields = {
+        "id": alert.id,
+        "severity": alert.severity.value,
+        "summary": alert.summary,
+        "open": alert.cleared is None,
+        "raised_ms": _ms(alert.raised),
+        "updated_ms": _ms(alert.updated),
+        "cleared_ms": _ms(alert.cleared) if alert.cleared else None,
+        "end_ms": _ms(alert.cleared or alert.updated),
+        "lost_kwh": float(alert.lost_kwh),
+        "lost_kwh_by_turbine": _json(alert.lost_kwh_by_turbine) if not alert.turbine else None,
+        "revision": alert.revision,
+    }
+    return line("alert", tags, fields, to_seconds(alert.started) * NS_PER_S)
+
+
+def reference_lines(reference: Reference, published_ms: int) -> Iterator[str]:
+    """A `reference` point, and the curve as a run of points a millisecond apart."""
+    tags = {"site": reference.site, "turbine": reference.turbine}
+    names = ("a", "m", "n", "tau", "rated_kw", "mad_kw", "rmse_kw", "wind_min_ms", "wind_max_ms")
+    numbers = {name: float(v) for name in names if (v := getattr(reference, name)) is not None}
+    fields = {"version": reference.version, "rows": reference.rows, "note": reference.note}
+    valid_ms = _ms(reference.valid_from) if reference.valid_from else published_ms
+    # The version keeps apart references that are valid from the same moment.
+    yield line("reference", tags, {**numbers, **fields}, valid_ms * NS_PER_MS + reference.version)
+    for index, wind_ms in enumerate(TABLE_SPEEDS_MS.tolist()):
+        expected_kw, sigma_kw = map(float, reference.at(wind_ms))
+        point = {"wind_ms": wind_ms, "expected_kw": expected_kw, "sigma_kw": sigma_kw}
+        time_ns = (published_ms + index) * NS_PER_MS
+        yield line("curve", tags, {**point, "version": reference.version}, time_ns)
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _ms(moment: datetime) -> int:
+    return to_seconds(moment) * 1000

@@ -1,0 +1,216 @@
+"""The refit job: history from InfluxDB in, new references out to Kafka.
+
+Each site goes by its own clock, the stamp of its newest record, so old data is learnt from as it
+would have been at the time.
+"""
+
+import logging
+import multiprocessing
+import os
+import signal
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, wait
+from dataclasses import dataclass
+from datetime import datetime
+from threading import Event
+
+import polars as pl
+import prometheus_client
+
+from monitor.config import Config
+from monitor.errors import ServiceError
+from monitor.reading.assets import read_assets
+from monitor.records import Asset
+from monitor.references.reference import Reference
+from monitor.references.refit import Outcome, history_span, is_due, refit_site
+from monitor.streamed import topics
+from monitor.streamed.history import newest_stamps, read_alerts, read_records, site_clocks
+from monitor.streamed.influx import Influx
+from monitor.streamed.reference_topic import publish_references, read_current_references
+from monitor.streamed.service import Service, Unavailable, running
+from monitor.times import SLOT_S, to_datetime
+
+_FIRST_LOOK_S = 5.0
+_LONGEST_LOOK_S = 900.0
+_PUBLISH_EVERY_S = 15.0
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Task:
+    site: str
+    turbines: tuple[str, ...]
+    now: datetime
+    current: dict[str, Reference]
+
+    @property
+    def has_newcomers(self) -> bool:
+        return any(turbine not in self.current for turbine in self.turbines)
+
+
+_Result = tuple[_Task, list[Outcome] | None]
+"""A site's outcomes, or `None` if it failed."""
+
+
+def run_refit(config: Config, every_s: float | None, processes: int | None) -> None:
+    """One pass, or with `every_s` a service that outlasts outages."""
+    assets = read_assets(config.input)
+    secrets = (config.kafka.password, config.influx.token, config.influx.password)
+    with running("refit", config.service, secrets) as service, Influx(config.influx) as influx:
+        service.wait_for(lambda: topics.ensure_topics(config.kafka))
+        service.wait_for(influx.ensure_database)
+        job = _Job(config, assets, processes or _cores(), influx, service)
+        if every_s is None:
+            job.run_pass(newcomers_only=False)
+        else:
+            job.run_every(every_s)
+
+
+class _Job:
+    def __init__(
+        self, config: Config, assets: list[Asset], processes: int, influx: Influx, service: Service
+    ) -> None:
+        self._config, self._assets, self._processes = config, assets, processes
+        self._influx, self._stop = influx, service.stop
+        self._tried: dict[str, datetime] = {}
+        self._is_ready = True
+        service.ready = lambda: self._is_ready
+        self._outcomes = prometheus_client.Counter(
+            "turbine_monitor_refits",
+            "Turbines, by outcome.",
+            ["outcome"],
+            registry=service.registry,
+        )
+        self._finished = prometheus_client.Gauge(
+            "turbine_monitor_refit_success_timestamp_seconds",
+            "When a pass last finished.",
+            registry=service.registry,
+        )
+
+    def run_every(self, every_s: float) -> None:
+        """Between passes it looks for turbines with no reference, which should not wait a day."""
+        due_s, look_s = 0.0, _FIRST_LOOK_S
+        while not self._stop.is_set():
+            started_s = time.monotonic()
+            try:
+                self.run_pass(newcomers_only=started_s < due_s)
+            except ServiceError as error:
+                log.warning("%s", error)
+                self._is_ready = False
+                self._stop.wait(min(every_s, 4 * _FIRST_LOOK_S))
+                continue
+            self._is_ready = True
+            if started_s >= due_s:
+                due_s = started_s + every_s
+            self._stop.wait(min(look_s, due_s - time.monotonic()))
+            look_s = min(1.5 * look_s, _LONGEST_LOOK_S)
+
+    def run_pass(self, *, newcomers_only: bool) -> None:
+        tasks = list(self._due_tasks())
+        if newcomers_only:
+            tasks = [t for t in tasks if t.has_newcomers and self._tried.get(t.site) != t.now]
+        counts: Counter[str] = Counter()
+        for results in _fit_all(tasks, self._config, self._assets, self._processes, self._stop):
+            counts += self._publish(results)
+            self._tried |= {task.site: task.now for task, _ in results}
+        for outcome, count in counts.items():
+            self._outcomes.labels(outcome).inc(count)
+        if self._stop.is_set():
+            return
+        self._finished.set_to_current_time()
+        if tasks or not newcomers_only:
+            totals = {name: counts[name] for name in ("published", "unchanged", "failed")}
+            log.info("Pass finished", extra={"sites_due": len(tasks), **totals})
+
+    def _due_tasks(self) -> Iterator[_Task]:
+        current = self._current()
+        span_s = history_span(self._config).total_seconds()
+        stamps_s = newest_stamps(self._influx)
+        for site, clock_s in site_clocks(self._influx).items():
+            turbines = tuple(name for name, s in stamps_s[site].items() if s >= clock_s - span_s)
+            now = to_datetime(clock_s + SLOT_S)
+            if any(is_due(current[site].get(turbine), now) for turbine in turbines):
+                yield _Task(site, turbines, now, current[site])
+
+    def _current(self) -> dict[str, dict[str, Reference]]:
+        current: dict[str, dict[str, Reference]] = defaultdict(dict)
+        for reference in read_current_references(self._config):
+            current[reference.site][reference.turbine] = reference
+        return current
+
+    def _publish(self, results: Sequence[_Result]) -> Counter[str]:
+        current = self._current()
+        counts: Counter[str] = Counter()
+        references = []
+        for task, outcomes in results:
+            if outcomes is None:
+                counts["failed"] += len(task.turbines)
+            for site, turbine, reference, reason in outcomes or ():
+                if current[site].get(turbine) != task.current.get(turbine):
+                    reference, reason = None, "someone else published one during the fit"
+                if reference:
+                    references.append(reference)
+                counts["published" if reference else "unchanged"] += 1
+                extra = {"site": site, "turbine": turbine, "reason": reason}
+                log.info("New reference" if reference else "No new reference", extra=extra)
+        if references:
+            publish_references(self._config, references)
+        return counts
+
+
+def _fit_all(
+    tasks: Sequence[_Task], config: Config, assets: list[Asset], processes: int, stop: Event
+) -> Iterator[list[_Result]]:
+    """The sites that have finished, every few seconds, so that a long pass publishes as it goes."""
+    if not tasks:
+        return
+    # A fork would inherit the locks of our threads, and of Polars'.
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(processes, len(tasks)), context, _ignore_interrupts) as pool:
+        waiting = {pool.submit(_fit_site, task, config, assets): task for task in tasks}
+        try:
+            while waiting and not stop.is_set():
+                due_s = time.monotonic() + _PUBLISH_EVERY_S
+                while (
+                    wait(waiting, 0.2).not_done and time.monotonic() < due_s and not stop.is_set()
+                ):
+                    pass
+                if done := [future for future in waiting if future.done()]:
+                    yield [_result(waiting.pop(future), future) for future in done]
+        finally:
+            # They only read, so nothing is lost with them.
+            if waiting:
+                for child in multiprocessing.active_children():
+                    child.kill()
+
+
+def _result(task: _Task, future: Future[list[Outcome]]) -> _Result:
+    """Only an outage ends the pass; any other failure is that site's alone."""
+    try:
+        return task, future.result()
+    except Unavailable:
+        raise
+    except Exception as error:
+        log.error("A site could not be refitted: %r", error, extra={"site": task.site})
+        return task, None
+
+
+def _fit_site(task: _Task, config: Config, assets: list[Asset]) -> list[Outcome]:
+    since = task.now - history_span(config)
+    with Influx(config.influx) as influx:
+        frames = [read_records(influx, task.site, each, since, task.now) for each in task.turbines]
+        alerts = read_alerts(influx, task.site, since)
+    history = pl.concat(frames, how="diagonal").sort("time", "turbine")
+    return refit_site(history, alerts, task.current, task.now, config, assets)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the whole process group, and it is for the parent to act on."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""The worker: telemetry from Kafka in; scores, alerts and its own state out."""

@@ -1,0 +1,29 @@
+"""What a worker tells Prometheus."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge
+
+from monitor.streamed.messages import Reason
+
+
+class Metrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"turbine_monitor_{name}", meaning, labels, registry=registry)
+
+        def gauge(name: str, meaning: str) -> Gauge:
+            return Gauge(f"turbine_monitor_{name}", meaning, ["partition"], registry=registry)
+
+        self.rows = counter("rows", "Records, by what became of them.", "outcome")
+        self.rejects = counter("rejects", "Records sent to the dead-letter topic.", "reason")
+        self.alert_events = counter("alert_changes", "Alert events published.", "change")
+        self.sink_retries = counter("sink_retries", "Writes to InfluxDB that were tried again.")
+        self.refetched = counter("refetched_messages", "Messages read again to fill a gap.")
+        self.lag = gauge("lag", "Offsets not yet processed.")
+        self.reference_age = gauge(
+            "reference_age_seconds", "Age of the oldest reference, by its site's own clock."
+        )
+        # A rate needs the zero before the first event.
+        for outcome in ("scored", "learning", "duplicate", "rerouted"):
+            self.rows.labels(outcome)
+        for reason in Reason:
+            self.rejects.labels(reason)

@@ -1,0 +1,273 @@
+"""One telemetry partition, for as long as this worker owns it.
+
+The order of writes is the delivery guarantee:
+
+1. scores to InfluxDB, where writing them again changes nothing;
+2. alert events, dead letters, state and position to Kafka, in one transaction;
+3. alerts to InfluxDB, again on taking over, so it never shows one that Kafka lacks;
+4. the consumer group's offset.
+
+The stored position decides what comes next, and not the order in which Faust delivers.
+"""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
+
+from aiokafka import ConsumerRecord
+
+from monitor.config import Config
+from monitor.scores import State
+from monitor.streamed import topics
+from monitor.streamed.influx import Refusal
+from monitor.streamed.lines import NS_PER_MS, NS_PER_S, line
+from monitor.streamed.messages import Reason
+from monitor.streamed.points import alert_line, score_lines
+from monitor.streamed.worker.checkpoint import Position, StoredSite, decode_checkpoint
+from monitor.streamed.worker.journal import Journal, open_journal
+from monitor.streamed.worker.log_reader import LogReader, open_log
+from monitor.streamed.worker.metrics import Metrics
+from monitor.streamed.worker.references import ReferenceBook
+from monitor.streamed.worker.sink import Sink
+from monitor.streamed.worker.sites import HEARTBEAT_S, Message, Sites, Step
+
+Fetch = list[ConsumerRecord]
+
+_CHORES_S = 1.0
+_QUIET_S = 0.2
+_OVERDUE_S = 3.0
+_OUTAGE_S = 10.0
+_LOG_APPEND_TIME = 1
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a worker's partitions share."""
+
+    config: Config
+    partitions: int
+    topic_id: str
+    sink: Sink
+    references: ReferenceBook
+    metrics: Metrics
+
+
+@dataclass(frozen=True)
+class _Mark:
+    """Where the log ended at one moment."""
+
+    end: int
+    wall_s: float
+
+
+class Partition:
+    """After any failure it is thrown away, and a new one starts from what Kafka has stored."""
+
+    def __init__(
+        self,
+        context: Context,
+        number: int,
+        journal: Journal,
+        telemetry: LogReader,
+        checkpoint: tuple[Position, list[StoredSite]],
+    ) -> None:
+        self._context, self._number = context, number
+        self._journal, self._telemetry = journal, telemetry
+        self._position, stored = checkpoint
+        self._sites = Sites(stored, self._is_home, context.references.of_site, context.config)
+        self._committed = -1
+        self._mark: _Mark | None = None
+        self._heartbeat_due_s = 0.0
+        self._delivered_s = self._connected_s = time.monotonic()
+        self.checked_s = 0.0
+        """When Kafka last answered, by the monotonic clock."""
+
+    async def run(self, inbox: asyncio.Queue[Fetch], stop: asyncio.Event) -> None:
+        due_s = 0.0
+        while not stop.is_set():
+            if time.monotonic() >= due_s:
+                await self._chores(inbox)
+                due_s = time.monotonic() + _CHORES_S
+            if fetch := await _next(inbox):
+                await self._take(fetch)
+                self._delivered_s = time.monotonic()
+            else:
+                await self._settle()
+        await self._settle()
+
+    async def _take(self, fetch: Fetch) -> None:
+        # Faust drops messages around a rebalance. Only the log can tell that from a real gap.
+        await self._refetch(fetch[0].offset)
+        if fresh := [each for each in fetch if each.offset >= self._position.next_offset]:
+            await self._process(fresh)
+
+    async def _refetch(self, end: int) -> None:
+        async for fetch in self._telemetry.batches(self._position.next_offset, end):
+            self._context.metrics.refetched.inc(len(fetch))
+            await self._process(fetch)
+        self._position.next_offset = max(self._position.next_offset, end)
+
+    async def _process(self, fetch: Fetch) -> None:
+        await self._context.references.refresh()
+        now_s = time.time()
+        messages = [
+            # A producer's own timestamp may be the record's, which says nothing of its arrival.
+            Message(
+                each.offset,
+                each.timestamp / 1000 if each.timestamp_type == _LOG_APPEND_TIME else now_s,
+                each.key,
+                each.value,
+            )
+            for each in fetch
+        ]
+        step = self._sites.process(messages)
+        self._position.next_offset = fetch[-1].offset + 1
+        await self._store(step)
+
+    async def _store(self, step: Step) -> None:
+        refusals = await self._write([*score_lines(step.scores), *self._reject_lines(step)])
+        await self._journal.store(step, self._position, refusals)
+        await self._write([alert_line(a) for site in step.stored.values() for a in site.alerts])
+        self._count(step)
+        if refusals:
+            refused = sum(len(refusal.lines) for refusal in refusals)
+            self._context.metrics.rejects.labels(Reason.REFUSED_BY_INFLUX).inc(refused)
+
+    async def _write(self, lines: list[str]) -> list[Refusal]:
+        return await self._context.sink.write(lines, self._journal.confirm_ownership)
+
+    async def _settle(self) -> None:
+        """Show the open slots and the sites' clocks, and only then commit the offset."""
+        lines = score_lines(self._sites.previews())
+        lines += self._sites.freshness_lines(time.time(), every_site=False)
+        await self._write(lines)
+        if self._committed != self._position.next_offset:
+            await self._journal.commit_offset(self._position.next_offset)
+            self._committed = self._position.next_offset
+
+    async def _chores(self, inbox: asyncio.Queue[Fetch]) -> None:
+        wall_s, asked_s = time.time(), time.monotonic()
+        end, _ = await asyncio.gather(self._telemetry.end(), self._context.references.refresh())
+        self.checked_s = time.monotonic()
+        if self.checked_s - asked_s > _OUTAGE_S:
+            self._connected_s, self._mark = self.checked_s, None
+        if end < self._position.next_offset:
+            raise ConnectionResetError("the telemetry topic ends before the worker's place in it")
+        if end == self._position.next_offset:
+            self._delivered_s = self.checked_s
+        elif inbox.empty() and self.checked_s - self._delivered_s > _OVERDUE_S:
+            await self._refetch(end)
+        await self._tick(_Mark(end, wall_s))
+        await self._report(end)
+
+    async def _tick(self, now: _Mark) -> None:
+        """Tick up to the last moment whose messages are all in, so that a backlog is no silence."""
+        mark = self._mark = self._mark or now
+        if self._position.next_offset < mark.end:
+            return
+        self._mark = now
+        # After an outage the producers need time to send what they have kept.
+        if time.monotonic() - self._connected_s < self._context.config.service.settle_s:
+            return
+        step = self._sites.tick(mark.wall_s)
+        if step.stored:
+            await self._store(step)
+
+    async def _report(self, end: int) -> None:
+        context, position = self._context, self._position
+        lag = max(0, end - position.next_offset)
+        context.metrics.lag.labels(self._number).set(lag)
+        references_offset = context.references.next_offset
+        if lines := list(context.references.lines(self._number, position.references_offset)):
+            await self._write(lines)
+            position.references_offset = references_offset
+        elif time.monotonic() < self._heartbeat_due_s:
+            return
+        self._heartbeat_due_s, wall_s = time.monotonic() + HEARTBEAT_S, time.time()
+        context.metrics.reference_age.labels(self._number).set(self._sites.oldest_reference_s())
+        tags = {"partition": str(self._number)}
+        heartbeat = line("heartbeat", tags, {"lag": lag}, int(wall_s) * NS_PER_S)
+        await self._write([heartbeat, *self._sites.freshness_lines(wall_s, every_site=True)])
+        await self._settle()
+
+    def _reject_lines(self, step: Step) -> Iterator[str]:
+        for message, faults in step.faults.items():
+            # The offset keeps apart messages that arrived in the same millisecond.
+            time_ns = round(message.arrived_s * 1000) * NS_PER_MS + message.offset % NS_PER_MS
+            for reason in dict.fromkeys(fault.reason for fault in faults):
+                alike = [fault for fault in faults if fault.reason is reason]
+                rows = sum(fault.rows for fault in alike)
+                tags = {"reason": reason.value, "partition": str(self._number)}
+                fields = {"rows": rows, "offset": message.offset, "detail": alike[0].detail}
+                yield line("reject", tags, fields, time_ns)
+
+    def _count(self, step: Step) -> None:
+        metrics = self._context.metrics
+        learning = sum(score.state is State.LEARNING for score in step.scores)
+        metrics.rows.labels("scored").inc(len(step.scores) - learning)
+        metrics.rows.labels("learning").inc(learning)
+        metrics.rows.labels("duplicate").inc(step.duplicates)
+        metrics.rows.labels("rerouted").inc(sum(map(len, step.strays.values())))
+        for change, count in Counter(event.change for event in step.events).items():
+            metrics.alert_events.labels(change).inc(count)
+        for faults in step.faults.values():
+            for fault in faults:
+                metrics.rejects.labels(fault.reason).inc(fault.rows)
+            log.warning("Dead letters were written", extra={"reason": faults[0].reason})
+
+    def _is_home(self, site: str) -> bool:
+        return topics.home_partition(site, self._context.partitions) == self._number
+
+
+async def take_over(context: Context, number: int, stack: AsyncExitStack) -> Partition:
+    """Fence the last owner, then read what it stored. `stack` closes the connections."""
+    settings = context.config.kafka
+    journal = await stack.enter_async_context(open_journal(settings, number, context.partitions))
+    telemetry = await stack.enter_async_context(open_log(settings, topics.TELEMETRY, number))
+    position, sites = await _read_checkpoint(context, number)
+    start, end = await telemetry.start(), await telemetry.end()
+    where = f"{settings.topic(topics.TELEMETRY)}, partition {number}"
+    if position.topic_id != context.topic_id or position.next_offset > end:
+        log.warning("%s has been made anew or cut short, and is read from its start", where)
+        position = Position(topic_id=context.topic_id, next_offset=0)
+    elif 0 < position.next_offset < start:
+        lost = start - position.next_offset
+        log.error("%s: Kafka deleted %d offsets before a worker had read them", where, lost)
+    position.next_offset = max(position.next_offset, start)
+    await context.references.refresh()
+    lines = [alert_line(alert) for site in sites for alert in site.alerts]
+    await context.sink.write(lines, journal.confirm_ownership)
+    extra = {"partition": number, "offset": position.next_offset, "sites": len(sites)}
+    log.info("Took over a partition", extra=extra)
+    return Partition(context, number, journal, telemetry, (position, sites))
+
+
+async def _read_checkpoint(context: Context, number: int) -> tuple[Position, list[StoredSite]]:
+    latest = {}
+    async with open_log(context.config.kafka, topics.STATE, number) as reader:
+        async for messages in reader.batches(await reader.start(), await reader.end()):
+            latest |= {message.key: message for message in messages}
+    position, sites = Position(topic_id=context.topic_id, next_offset=0), []
+    for message in latest.values():
+        if message.value is not None:
+            where = f"{message.topic}, partition {number}, offset {message.offset}"
+            match decode_checkpoint(message.value, where):
+                case Position() as position:
+                    pass
+                case site:
+                    sites.append(site)
+    return position, sites
+
+
+async def _next(inbox: asyncio.Queue[Fetch]) -> Fetch:
+    """The next fetch, or nothing after a quiet moment."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_QUIET_S):
+            return await inbox.get()
+    return []

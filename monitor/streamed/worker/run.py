@@ -1,0 +1,153 @@
+"""The worker's life: joining the group, keeping its partitions running, and stopping."""
+
+import asyncio
+import gc
+import logging
+import time
+from contextlib import AsyncExitStack, suppress
+
+from aiokafka.errors import ProducerFenced
+
+from monitor.config import Config
+from monitor.errors import InputError, ServiceError
+from monitor.streamed import topics
+from monitor.streamed.influx import Influx
+from monitor.streamed.kafka_access import kafka_errors
+from monitor.streamed.service import Service, running
+from monitor.streamed.worker.faust_app import build_app
+from monitor.streamed.worker.metrics import Metrics
+from monitor.streamed.worker.partition import Context, Fetch, Partition, take_over
+from monitor.streamed.worker.references import ReferenceBook
+from monitor.streamed.worker.sink import Sink
+
+_RETRY_S = 2.0
+_HAND_OVER_S = 3.0
+_FAUST_STOP_S = 3.0
+_UNREADY_AFTER_S = 20.0
+_DEAD_AFTER_S = 120.0
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(config: Config) -> None:
+    """Run until told to stop. A stop at any moment, `kill -9` too, loses and doubles nothing."""
+    secrets = (config.kafka.password, config.influx.token, config.influx.password)
+    with running("worker", config.service, secrets) as service, Influx(config.influx) as influx:
+        metrics = Metrics(service.registry)
+        partitions = service.wait_for(lambda: topics.ensure_topics(config.kafka))
+        topic_id = service.wait_for(lambda: topics.telemetry_id(config.kafka))
+        service.wait_for(influx.ensure_database)
+        sink = Sink(influx, metrics.sink_retries)
+        references = ReferenceBook(config.kafka, partitions)
+        # A batch makes many objects and no cycles, so the default thresholds only waste time.
+        gc.freeze()
+        gc.set_threshold(50_000)
+        context = Context(config, partitions, topic_id, sink, references, metrics)
+        asyncio.run(_Worker(context, service).run())
+
+
+class _Tenure:
+    """Keeps one partition running, from its assignment until it is handed over."""
+
+    def __init__(self, context: Context, number: int) -> None:
+        self._context, self._number = context, number
+        self.inbox: asyncio.Queue[Fetch] = asyncio.Queue(maxsize=2)
+        self.stop = asyncio.Event()
+        self._partition: Partition | None = None
+        self.task = asyncio.create_task(self._keep_running())
+
+    @property
+    def is_ready(self) -> bool:
+        partition = self._partition
+        return partition is not None and time.monotonic() - partition.checked_s < _UNREADY_AFTER_S
+
+    async def end(self) -> None:
+        """Let the batch in hand finish, but not wait out an outage: the next owner redoes it."""
+        self.stop.set()
+        await asyncio.wait([self.task], timeout=_HAND_OVER_S)
+        self.task.cancel()
+        await asyncio.wait([self.task])
+        # Frees the agent, if it is waiting for room.
+        while not self.inbox.empty():
+            self.inbox.get_nowait()
+        for gauge in (self._context.metrics.lag, self._context.metrics.reference_age):
+            with suppress(KeyError):
+                gauge.remove(self._number)
+
+    async def _keep_running(self) -> None:
+        while not self.stop.is_set():
+            try:
+                with kafka_errors(self._context.config.kafka), suppress(ProducerFenced):
+                    async with AsyncExitStack() as stack:
+                        self._partition = await take_over(self._context, self._number, stack)
+                        await self._partition.run(self.inbox, self.stop)
+                        return
+                log.warning("Another worker took a partition", extra={"partition": self._number})
+            except ServiceError as error:
+                log.warning("%s", error)
+            except InputError:
+                raise
+            except Exception:
+                log.exception("A partition failed, and starts again from its stored state")
+            self._partition = None
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.stop.wait(), _RETRY_S)
+
+
+class _Worker:
+    def __init__(self, context: Context, service: Service) -> None:
+        self._context, self._service = context, service
+        self._tenures: dict[int, _Tenure] = {}
+        self._is_member = False
+        self._turned_s = time.monotonic()
+        service.ready = self._is_ready
+        service.alive = lambda: time.monotonic() - self._turned_s < _DEAD_AFTER_S
+
+    async def run(self) -> None:
+        async with self._context.references:
+            while not self._service.stop.is_set():
+                await self._run_app()
+
+    async def _run_app(self) -> None:
+        """Faust stops for good on some errors of the broker, so it may have to be started anew."""
+        app = build_app(self._context.config.kafka, self._deliver, self._assign)
+        starting = asyncio.create_task(app.start())
+        try:
+            while not self._service.stop.is_set():
+                self._turned_s = time.monotonic()
+                await asyncio.sleep(0.1)
+                self._raise_failures()
+                if error := app.crash_reason or (starting.done() and starting.exception()):
+                    log.warning(
+                        "%s was lost (%r); joining again", self._context.config.kafka.label, error
+                    )
+                    await asyncio.sleep(_RETRY_S)
+                    return
+        finally:
+            await self._assign(None)
+            starting.cancel()
+            stopping = asyncio.create_task(app.stop())
+            await asyncio.wait([stopping], timeout=_FAUST_STOP_S)
+
+    def _raise_failures(self) -> None:
+        for tenure in self._tenures.values():
+            if tenure.task.done():
+                tenure.task.result()
+
+    async def _assign(self, numbers: set[int] | None) -> None:
+        ended, self._tenures, self._is_member = self._tenures, {}, False
+        await asyncio.gather(*(tenure.end() for tenure in ended.values()))
+        if numbers is not None and not self._service.stop.is_set():
+            self._tenures = {number: _Tenure(self._context, number) for number in numbers}
+            self._is_member = True
+
+    async def _deliver(self, fetch: Fetch) -> None:
+        """Waits while the partition is busy, which holds Faust back and bounds the memory."""
+        if tenure := self._tenures.get(fetch[0].partition):
+            await tenure.inbox.put(fetch)
+
+    def _is_ready(self) -> bool:
+        tenures = list(self._tenures.values())
+        return (
+            self._is_member and self._context.sink.is_healthy and all(t.is_ready for t in tenures)
+        )

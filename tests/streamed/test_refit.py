@@ -1,0 +1,84 @@
+"""The refit job, from empty servers."""
+
+from datetime import timedelta
+
+import polars as pl
+import pytest
+from msgspec.structs import replace
+from polars.testing import assert_frame_equal
+
+from monitor.references.refit import refit_site
+from monitor.streamed.feed import open_feed
+from monitor.streamed.history import read_records
+from monitor.streamed.reference_topic import (
+    publish_references,
+    read_current_references,
+    read_reference_versions,
+)
+from tests.support.fleet import fleet, references_for
+from tests.support.processes import until
+
+pytestmark = pytest.mark.services
+
+SITE = 'l\'ouest, "2" 号'
+
+
+def states(stack, since):
+    query = f"SELECT state, turbine FROM score WHERE time >= {since.timestamp():.0f}s"
+    return {(row["turbine"], row["state"] == "learning") for row in stack.query(query)}
+
+
+def test_scoring_begins_under_the_first_reference_with_no_restart(stack):
+    rows = fleet([SITE], 4 * 144 * 24).with_columns(
+        # This one never turns, so it cannot be fitted.
+        power_kw=pl.when(pl.col("turbine") == "R80790").then(0.0).otherwise("power_kw"),
+        **{"temperatures_c.main bearing": 30 + pl.col("power_kw") / 100},
+    )
+    now = rows["time"].max() - timedelta(days=1)
+    history, later = rows.filter(pl.col("time") < now), rows.filter(pl.col("time") >= now)
+    stray = (
+        history.filter(turbine="R80790").tail(1).with_columns(pl.col("time") + timedelta(days=2000))
+    )
+    stack.start("worker")
+    with open_feed(stack.config.kafka) as feed:
+        feed.send(pl.concat([history, stray]))
+        stack.wait_until_consumed()
+        assert all(learning for _, learning in states(stack, rows["time"].min()))
+        own = history.filter(turbine="R80711")
+        assert_frame_equal(read_records(stack.influx, SITE, "R80711", own["time"][0], now), own)
+
+        done = stack.run("refit")
+
+        feed.send(later)
+        stack.wait_until_consumed()
+
+    assert '"published": 3, "unchanged": 1, "failed": 0' in done.stderr
+    embedded = refit_site(history, [], {}, now, stack.config)
+    curves = [(each.reference.turbine, each.reference.logit) for each in embedded if each.reference]
+    assert [(r.turbine, r.logit) for r in read_current_references(stack.config)] == curves
+    assert states(stack, now) == {(turbine, False) for turbine, _ in curves} | {("R80790", True)}
+
+
+def test_the_service_finds_a_new_site_between_passes(stack):
+    service = stack.start("refit", "--every", "1d").wait_ready()
+    until(lambda: "Pass finished" in service.log_text())
+    stack.start("worker")
+    with open_feed(stack.config.kafka) as feed:
+        feed.send(fleet(["new"], 4 * 144 * 21).filter(turbine="R80711"))
+
+    until(lambda: read_current_references(stack.config), 180, interval_s=1)
+
+    until(lambda: stack.query("SELECT a FROM reference WHERE site = 'new'"))
+    assert service.terminate() == 0
+
+
+def test_every_version_is_kept_and_the_last_is_current(stack):
+    assert read_reference_versions(stack.config) == []
+    first = references_for([SITE])[:2]
+    second = replace(first[0], version=2, a=1234.0)
+    publish_references(stack.config, first)
+    publish_references(stack.config, [second])
+    stack.producer.send(stack.config.kafka.topic("references"), b"{}", b"junk").get(60)
+
+    assert read_current_references(stack.config) == [second, first[1]]
+    assert read_reference_versions(stack.config) == [first[0], second, first[1]]

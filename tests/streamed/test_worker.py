@@ -1,0 +1,167 @@
+"""Real rows through Apache Kafka and a Faust worker into InfluxDB."""
+
+import json
+import time
+
+import msgspec
+import polars as pl
+import pytest
+from kafka import KafkaProducer
+from prometheus_client.parser import text_string_to_metric_families
+
+from monitor.engine import SiteState
+from monitor.frames import to_records
+from monitor.reading.export import write_csv
+from monitor.references.files import write_curves
+from monitor.streamed import topics
+from monitor.streamed.history import read_alerts
+from monitor.streamed.messages import MAX_MESSAGE_BYTES, encode_record
+from monitor.streamed.reference_topic import publish_references
+from monitor.streamed.worker.checkpoint import site_key
+from monitor.streamed.worker.site import Site
+from monitor.times import HOUR_S, SLOT_S, iso, to_datetime
+from tests.support import command
+from tests.support.fleet import fleet, references_for
+from tests.support.processes import until
+from tests.support.stack import variables
+
+pytestmark = pytest.mark.services
+
+SITES = ["north", '风场 "A", it\'s=1\\b']
+NUMBERS = ("wind_speed_ms", "power_kw", "expected_kw", "deviation_kw", "z")
+
+
+def metric(worker, name, **labels):
+    families = text_string_to_metric_families(worker.get("/metrics").text)
+    return sum(
+        sample.value
+        for family in families
+        for sample in family.samples
+        if sample.name == f"turbine_monitor_{name}" and labels.items() <= sample.labels.items()
+    )
+
+
+def record(minute=0, **fields):
+    stamp = iso(to_datetime(1_700_000_400 + 60 * minute))
+    return {"time": stamp, "turbine": "T1", "wind_speed_ms": 8, "power_kw": 900} | fields
+
+
+def test_the_stream_gives_the_scores_and_alerts_of_a_replay(stack, tmp_path):
+    # The last slot lacks a turbine, so it is still open when the stream ends.
+    rows = fleet(SITES, 40_000).head(-3)
+    data, curves, out = tmp_path / "fleet.csv", tmp_path / "curves.json", tmp_path / "out"
+    write_csv(rows.select(column for column in rows if column.is_not_null().any()), data)
+    write_curves(curves, references_for(SITES))
+    exported = tmp_path / "scores.parquet"
+    command.run("replay", data, "--out", out, "--curves", curves, "--scores", exported)
+
+    worker = stack.start("worker").wait_ready()
+    publish_references(stack.config, references_for(SITES))
+    assert f"Sent {rows.height:,} records" in stack.run("produce", data).stdout
+    stack.wait_until_consumed()
+
+    columns = ["time", "site", "turbine", *NUMBERS, "state"]
+    replayed = pl.read_parquet(exported).with_columns(pl.col("time").dt.epoch("ms"))
+    streamed = stack.query(f"SELECT {', '.join(columns)} FROM score")
+    assert len(streamed) == rows.height
+    assert {tuple(map(row.get, columns)) for row in streamed} == set(replayed[columns].rows())
+
+    alerts = [a for site in SITES for a in read_alerts(stack.influx, site, to_datetime(0))]
+    expected = pl.read_csv(out / "alerts.csv", infer_schema=False).fill_null("").to_dicts()
+    assert len({alert["kind"] for alert in expected}) >= 2
+    assert sorted(map(as_exported, alerts), key=str) == sorted(expected, key=str)
+    published = [json.loads(message.value) for message in stack.messages("alerts")]
+    raised = [event["alert"]["id"] for event in published if event["change"] == "raised"]
+    assert sorted(raised) == sorted(alert["id"] for alert in expected)
+
+    assert len(stack.query("SELECT a FROM reference WHERE site = $site", site=SITES[1])) == 4
+    assert metric(worker, "rows_total", outcome="scored") > 0.99 * rows.height
+    assert worker.get("/healthz").status_code == 200
+    assert worker.terminate() == 0
+    assert {json.loads(line)["level"] for line in worker.log_text().splitlines()} == {"info"}
+
+
+def as_exported(alert):
+    fields = ("id", "site", "turbine", "kind", "severity", "started", "raised", "cleared")
+    plain = msgspec.to_builtins(alert)
+    texts = {name: plain[name] or "" for name in fields}
+    return texts | {"lost_kwh": str(round(alert.lost_kwh, 1)), "summary": alert.summary}
+
+
+def test_bad_messages_are_kept_and_stray_ones_find_their_site(stack):
+    partitions = topics.ensure_topics(stack.config.kafka)
+    bad = [
+        ("not_json", b"\xff{ not json"),
+        ("empty", None),
+        ("bad_record", json.dumps(record(power_kw="high")).encode()),
+        ("bad_record", json.dumps([record(), record(10, power_kw=float("nan"))]).encode()),
+        ("bad_time", json.dumps(record(time="2999-01-01T00:00:00Z")).encode()),
+        ("bad_name", json.dumps(record(turbine="a\nscore x=1")).encode()),
+        ("oversized", b" " * (MAX_MESSAGE_BYTES + 1)),
+    ]
+    home = topics.home_partition("default", partitions)
+    for _, value in bad:
+        stack.send(value, "default", partition=home)
+    elsewhere = 1 - topics.home_partition("far", partitions)
+    stack.send([record(minute, site="far") for minute in (0, 10)], "wrong", partition=elsewhere)
+    stack.send(record(20, site="far", temperatures_c={"main, bearing": 61}), partition=elsewhere)
+
+    worker = stack.start("worker")
+    until(lambda: worker.listens() and metric(worker, "rows_total", outcome="rerouted") == 3)
+    stack.wait_until_consumed()
+
+    letters = stack.messages("dead-letters")
+    assert [(dict(m.headers)["reason"].decode(), m.value) for m in letters] == bad
+    assert b"record 2" in dict(letters[3].headers)["detail"]
+    counted = stack.query("SELECT count(state) FROM score GROUP BY site")
+    assert {row["site"]: row["count"] for row in counted} == {"default": 1, "far": 3}
+    [reading] = stack.query("SELECT * FROM temperature")
+    assert (reading["component"], reading["measured_c"]) == ("main, bearing", 61)
+    assert stack.query("SELECT sum(rows) FROM reject")[0]["sum"] == len(bad)
+    assert metric(worker, "rejects_total") == len(bad)
+    holders = [m.partition for m in stack.messages("state") if m.key == site_key("far")]
+    assert set(holders) == {1 - elsewhere}
+
+
+def test_a_live_site_that_went_silent_raises_no_data_and_a_backfill_does_not(stack):
+    partitions = topics.ensure_topics(stack.config.kafka)
+    publish_references(stack.config, references_for(["live", "backfill"]))
+    heard_s = int(time.time()) // SLOT_S * SLOT_S - 6 * HOUR_S
+    for name, newest_s in {"live": heard_s - SLOT_S, "backfill": heard_s - 240 * HOUR_S}.items():
+        records = to_records(fleet([name], 400))
+        shift_s = newest_s - records[-1].time_s
+        for each in records:
+            each.time_s += shift_s
+        site = Site(name, SiteState(site=name))
+        site.process(site.admit(records), heard_s, {}, stack.config)
+        stack.producer.send(
+            stack.config.kafka.topic("state"),
+            msgspec.json.encode(site.stored([])),
+            site_key(name),
+            partition=topics.home_partition(name, partitions),
+        ).get(60)
+
+    worker = stack.start("worker", env=variables(service_settle_s=0)).wait_ready()
+
+    silent = "SELECT site, turbine, id FROM alert WHERE kind = 'no_data' AND open = true"
+    until(lambda: stack.query(silent))
+    assert worker.terminate() == 0
+    assert [(row["site"], row["turbine"] or "") for row in stack.query(silent)] == [("live", "")]
+
+
+def test_a_topic_made_anew_is_read_from_its_start(stack):
+    topic = stack.config.kafka.topic("telemetry")
+    records = to_records(fleet(["north"], 120))
+    for part in (records[:40], records[40:]):
+        topics.ensure_topics(stack.config.kafka)
+        producer = stack.client(KafkaProducer, compression_type="gzip")
+        for each in part:
+            producer.send(topic, encode_record(each), b"north")
+        producer.flush()
+        worker = stack.start("worker").wait_ready()
+        stack.wait_until_consumed()
+        assert worker.terminate() == 0
+        stack.admin.delete_topics([topic])
+        until(lambda: topic not in stack.admin.list_topics())
+    assert stack.query("SELECT count(state) FROM score")[0]["count"] == len(records)
+    assert "has been made anew" in worker.log_text()
