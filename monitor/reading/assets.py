@@ -8,6 +8,7 @@ from monitor.errors import InputError
 from monitor.reading.columns.lookup import squashed
 from monitor.reading.columns.names import identify
 from monitor.reading.columns.words import split_unit, unaccented
+from monitor.reading.magnitudes import LARGEST_TURBINE_KW, LARGEST_TURBINE_MW
 from monitor.reading.messages import listed, naming, quoted
 from monitor.reading.settings import InputSettings
 from monitor.reading.table import Table, read_table
@@ -29,7 +30,7 @@ _NAMES = {
 }
 # What is believable, in the record's units.
 _RANGES = {
-    "rated_kw": (0.1, 30_000),
+    "rated_kw": (0.1, LARGEST_TURBINE_KW),
     "latitude_deg": (-90, 90),
     "longitude_deg": (-180, 360),
     "hub_height_m": (2, 400),
@@ -37,7 +38,6 @@ _RANGES = {
 }
 _QUANTITY = {"kw": "power", "deg": "angle", "m": "length"}
 _UNIT_AT_END = "(?P<unit>[km]?w|m|ft|deg)?"
-_LARGEST_TURBINE_MW = 20
 
 
 def read_assets(settings: InputSettings) -> list[Asset]:
@@ -101,7 +101,7 @@ def _fact(table: Table, key: str) -> pl.Series | None:
     values = table.frame[name].cast(pl.Float64, strict=False) * (unit.scale if unit else 1)
     low, high = _RANGES[key]
     if key == "rated_kw" and unit is None:
-        low = _LARGEST_TURBINE_MW
+        low = LARGEST_TURBINE_MW
     unreadable = values.is_null() & text.str.contains(r"\d") & ~text.str.starts_with("-999")
     wrong = (unreadable | ~values.is_between(low, high)).fill_null(False)
     if wrong.any():

@@ -16,12 +16,12 @@ from monitor.errors import InputError
 from monitor.reading.columns import turbine_names
 from monitor.reading.columns.layout import Use, find_layout
 from monitor.reading.formats.grid import Grid
-from monitor.reading.magnitudes import check_magnitudes, settle_pressure_unit
+from monitor.reading.magnitudes import check_magnitudes, doubts, settle_pressure_unit
 from monitor.reading.messages import listed, quoted
 from monitor.reading.rows import UNREADABLE_TIME, RowParser, rejected
 from monitor.reading.settings import DateOrder, FileSettings
 from monitor.reading.spool import Spool, Ticket
-from monitor.reading.summary import ColumnUse, FileSummary
+from monitor.reading.summary import BY_FILE_NAME, ColumnUse, FileSummary
 from monitor.reading.values.calendar import OrderEvidence, count_steps, usual_interval_s
 from monitor.reading.values.localise import unfolded, with_utc, zone_of
 from monitor.reading.values.stamps import DAY_MS, ORDERS
@@ -193,8 +193,9 @@ class Conversion:
         settle_pressure_unit(sample, uses)
         self._left_out = known.left_out or []
         if known.left_out is None:
-            reasons = check_magnitudes(self._in_record_units(sample), uses)
-            self.warnings += reasons.values()
+            sample = self._in_record_units(sample)
+            reasons = check_magnitudes(sample, uses)
+            self.warnings += [*reasons.values(), *doubts(sample, uses)]
             self._left_out = [*reasons, *twins]
             if sample["power_kw"].count() >= _ROWS_TO_SETTLE:
                 known.left_out = self._left_out
@@ -260,12 +261,12 @@ class Conversion:
             "input.turbine": self._settings.turbine,
             "the lines above the header": turbine_names.from_preamble(self._grid.header.preamble),
             "the sheet's name": sheet and turbine_names.from_sheet(sheet),
-            "the file's name": self.understanding.turbine
+            BY_FILE_NAME: self.understanding.turbine
             or turbine_names.from_path(path, self._span_days),
         }
         self._turbines_from = next(source for source, name in choices.items() if name)
         self.understanding.turbine = choices[self._turbines_from]
-        if self._turbines_from == "the file's name":
+        if self._turbines_from == BY_FILE_NAME:
             self.assumptions.append("turbines are named after their files (input.turbine)")
 
     def rows(self) -> Iterator[pl.DataFrame]:
@@ -331,7 +332,7 @@ class Conversion:
             for use in uses.values()
             if use.field not in self._left_out
         ]
-        taken = {*clock.columns, *(use.column for _, use in used)}
+        taken = {*clock.columns, *clock.zone_columns, *(use.column for _, use in used)}
         order = self.understanding.date_order
         zone = self._zone or "UTC"
         return FileSummary(

@@ -15,15 +15,15 @@ from monitor.reading.formats.detect import grids
 from monitor.reading.formats.grid import Grid
 from monitor.reading.formats.sources import Source, open_sources, reading_errors
 from monitor.reading.formats.text import Cursor
-from monitor.reading.merge import Merger
-from monitor.reading.messages import counted, listed, naming, printable, quoted
+from monitor.reading.merge import Conflict, Merger
+from monitor.reading.messages import counted, naming, printable, quoted
+from monitor.reading.overlaps import conflict_warning, split_warning
 from monitor.reading.settings import DateOrder, InputSettings
 from monitor.reading.spool import Spool, Ticket
 from monitor.reading.summary import Summary
 from monitor.reading.values.calendar import DateOrderError
 from monitor.reading.values.stamps import DAY_MS
 from monitor.records import TEMPERATURE_PREFIX
-from monitor.times import iso, to_datetime
 
 # Rows are spooled by period, and periods are merged into chunks of about this many rows.
 _PERIOD_MS = 10 * DAY_MS
@@ -43,6 +43,7 @@ class Intake:
         self.summary = Summary()
         self.rejects: list[tuple[str, Ticket]] = []
         self.errors: list[InputError] = []
+        self.conflict: Conflict | None = None
         self.date_orders: dict[str, DateOrder] = {}
         """By header: one day's file cannot tell its date order, but others like it may."""
 
@@ -158,7 +159,13 @@ class Intake:
             self._said_of(files, text) for text, files in self._assumptions.items()
         ]
         left_out = [f"left out {error}" for error in self.errors]
-        summary.warnings = [*left_out, *summary.warnings, *self._conflict_warning(merger)]
+        self.conflict = merger.first_conflict
+        summary.warnings = [
+            *left_out,
+            *summary.warnings,
+            *conflict_warning(summary, merger),
+            *split_warning(summary),
+        ]
         return chunks
 
     def _batches(self) -> Iterator[list[Ticket]]:
@@ -176,26 +183,6 @@ class Intake:
             return text
         others = f" and {counted(len(files) - 1, 'other file')}" if len(files) > 1 else ""
         return f"{next(iter(files))}{others}: {text}"
-
-    def _conflict_warning(self, merger: Merger) -> Iterator[str]:
-        if (first := merger.first_conflict) is None:
-            return
-        files = self.summary.files
-        kept, dropped = (
-            "an earlier line" if table is None else f"{files[table].file} line {line}"
-            for table, line in (first.kept, first.dropped)
-        )
-        advice = ""
-        file = files[first.dropped[0] or 0]
-        if first.kept[0] != first.dropped[0] and file.turbine:
-            advice = "; if these are different turbines, name them under [[input.files]]"
-        elif file.zone == "UTC":
-            advice = "; if the stamps are local time, set input.timezone"
-        yield (
-            f"{counted(merger.conflicts.total(), 'duplicate row')} of "
-            f"{listed(sorted(merger.conflicts), 5)} conflict with the row that was kept, first at "
-            f"{iso(to_datetime(first.slot_ms // 1000))}: kept {kept}, dropped {dropped}{advice}"
-        )
 
 
 def _each_sheet(

@@ -4,19 +4,25 @@ Spikes and broken sensors pass, since judging those is the engine's job. Only wh
 much of a column counts.
 """
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.reading.columns.layout import Use
+from monitor.reading.columns.layout import REQUIRED, Use
 from monitor.reading.messages import quoted
 from monitor.reading.values.units import find_unit
 from monitor.records import TEMPERATURE_PREFIX
 
-_LARGEST_TURBINE_KW = 30_000
-_LARGEST_TURBINE_MW = 20
+LARGEST_TURBINE_KW = 30_000
+LARGEST_TURBINE_MW = 20
 _HIGHEST_CUT_OUT_MS = 32
 _AIR_HPA = (500, 1100)
 _WIND, _POWER = pl.col("wind_speed_ms"), pl.col("power_kw")
+_PEAK = _POWER.filter(_POWER > 0).quantile(0.95)
+# Shares of the peak, and a wind speed below which every turbine has passed through them.
+_CLIMBED_BY_MS = ((0.1, 0.3, 9), (0.3, 0.6, 12))
+_ROWS_TO_DOUBT = 300
 
 
 def check_magnitudes(sample: pl.DataFrame, uses: list[Use]) -> dict[str, str]:
@@ -45,6 +51,26 @@ def check_magnitudes(sample: pl.DataFrame, uses: list[Use]) -> dict[str, str]:
     return left_out
 
 
+def doubts(sample: pl.DataFrame, uses: list[Use]) -> Iterator[str]:
+    """What is possible, but more often a wrong column or header."""
+    wind, power = (next(u for u in uses if u.field == key) for key in REQUIRED)
+    if power.unit_from == "file" and _looks_like_mw(sample):
+        yield (
+            f"column {quoted(power.name)} makes this a turbine of about "
+            f"{sample.select(_PEAK).item():.2g} kW; if the header's unit is wrong, "
+            "set input.units.power_kw"
+        )
+    size = _POWER.abs()
+    running = sample.filter(_WIND < 12, size > 0.05 * size.quantile(0.95))
+    if running.height >= _ROWS_TO_DOUBT:
+        correlation = running.select(pl.corr(_WIND, _POWER, method="spearman").fill_nan(None))
+        if (correlation < 0.2).item():
+            yield (
+                f"{quoted(power.name)} does not rise with {quoted(wind.name)}; check that they "
+                "are the turbine's own power and wind speed (input.columns)"
+            )
+
+
 def _share(sample: pl.DataFrame, test: pl.Expr, among: pl.Expr, least_rows: int = 1) -> float:
     results = sample.filter(among).select(test).to_series().drop_nulls()
     return int(results.sum()) / results.len() if results.len() >= least_rows else 0.0
@@ -65,29 +91,39 @@ def _suspicion(sample: pl.DataFrame, use: Use) -> str | None:
     middle = _median(sample[use.field])
     if use.field == "power_limit_kw":
         is_share = middle <= 100 and _share(sample, 2 * middle < _POWER, _POWER > 0) > 0.5
-        return "does not look like kW" if middle > _LARGEST_TURBINE_KW or is_share else None
-    if use.field == "ambient_temp_c" and 50 < middle < 130:
-        return f"readings around {middle:.0f} look like °F"
+        return "does not look like kW" if middle > LARGEST_TURBINE_KW or is_share else None
+    if use.field == "ambient_temp_c":
+        readings = sample[use.field].drop_nulls()
+        hot = readings.filter(readings.is_between(50, 130))
+        # A broken sensor sticks at one value, where weather has many.
+        if 50 < middle < 130 or (hot.len() * 5 > readings.len() and hot.n_unique() >= 10):
+            return f"readings around {_median(hot if hot.len() else readings):.0f} look like °F"
     if use.field.startswith((TEMPERATURE_PREFIX, "ambient")) and 240 < middle < 400:
         return f"readings around {middle:.0f} look like K"
     return None
 
 
 def _power_suspicion(sample: pl.DataFrame, guessed: bool) -> str | None:
-    if _share(sample, _POWER > _LARGEST_TURBINE_KW, _POWER > 0) > (0.2 if guessed else 0.6):
+    if _share(sample, _POWER > LARGEST_TURBINE_KW, _POWER > 0) > (0.2 if guessed else 0.6):
         return "its readings are far too large for one turbine, as if in W or Wh"
-    tiny = _share(sample, _POWER < _LARGEST_TURBINE_MW, _POWER > 0) > 0.98
-    if guessed and tiny and _share(sample, _POWER > 0.02, _WIND > 5, least_rows=3) > 0.6:
-        return f"readings that stay under {_LARGEST_TURBINE_MW} in good wind look like MW"
+    if guessed and _looks_like_mw(sample):
+        return f"readings that stay under {LARGEST_TURBINE_MW} in good wind look like MW"
     return None
 
 
+def _looks_like_mw(sample: pl.DataFrame) -> bool:
+    tiny = _share(sample, _POWER < LARGEST_TURBINE_MW, _POWER > 0) > 0.98
+    return tiny and _share(sample, _POWER > 0.02, _WIND > 5, least_rows=3) > 0.6
+
+
 def _wind_suspicion(sample: pl.DataFrame) -> str | None:
-    peak = _POWER.quantile(0.99)
-    in_storm = _share(sample, _WIND.is_between(_HIGHEST_CUT_OUT_MS, 150), 0.2 * peak < _POWER, 3)
-    # Turbines reach a third of their power well below 9 m/s.
-    ramp = _POWER.is_between(0.05 * peak, 0.3 * peak)
-    if in_storm > 0.1 or _share(sample, _WIND > 9, ramp, least_rows=300) > 0.9:
+    in_storm = _share(sample, _WIND.is_between(_HIGHEST_CUT_OUT_MS, 150), 0.2 * _PEAK < _POWER, 3)
+    # Two stretches of the curve, since a cap puts high winds on one.
+    climbs_late = all(
+        _share(sample, wind_ms < _WIND, _POWER.is_between(low * _PEAK, high * _PEAK), 20) > 0.9
+        for low, high, wind_ms in _CLIMBED_BY_MS
+    )
+    if in_storm > 0.1 or climbs_late:
         return "its readings are too high for m/s, as if in km/h, mph or knots"
     if _share(sample, _WIND > 60, _WIND > 0, least_rows=3) > 0.5:
         return "its readings are too high for any wind"

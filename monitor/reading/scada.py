@@ -12,6 +12,7 @@ from monitor.frames import RECORD_SCHEMA
 from monitor.reading.formats.sources import list_files
 from monitor.reading.intake import Intake, most_telling
 from monitor.reading.messages import counted, printable
+from monitor.reading.overlaps import refuse_namesakes
 from monitor.reading.settings import InputSettings
 from monitor.reading.spool import Spool, Ticket
 from monitor.reading.summary import Reject, Summary
@@ -71,6 +72,7 @@ def read_scada(
             if not intake.summary.files:
                 raise _first_of(intake.errors)
             chunks = intake.finish(lambda share: report(1 - (1 - share) * (1 - _PARSING_SHARE)))
+            refuse_namesakes(intake.summary, intake.conflict)
         on_failure.pop_all()
     return Reading(spool, chunks, intake)
 

@@ -6,6 +6,8 @@ import msgspec
 
 from monitor.times import SLOT_S
 
+BY_FILE_NAME = "the file's name"
+
 
 class ColumnUse(msgspec.Struct, frozen=True):
     field: str

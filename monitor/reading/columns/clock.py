@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 
 from monitor.errors import InputError
-from monitor.reading.columns.lookup import find_column
+from monitor.reading.columns.lookup import find_column, squashed
 from monitor.reading.columns.names import LOOSE_RANK, OWN_RANK, identify
 from monitor.reading.columns.words import parse_name
 from monitor.reading.formats.grid import Grid, cell
@@ -19,10 +19,12 @@ from monitor.reading.values.zones import find_zone, mentioned_zone
 _PARTS = ("year", "month", "day", "hour", "minute")
 # A workbook gives a time of day the date of its own day zero.
 _DAY_ZERO = r"^1(899-12-3[01]|900-01-0[01]|904-01-01)[ T]"
-_CLOCK = r"^([上下]午 ?)?\d{1,2}([:h]\d\d[\d:.,]*|\.\d\d(\.\d\d)?)( ?[A-Za-z.+-][\w.:+ -]*)?$"
-_ZONE_LINE = re.compile(
-    r"(?:time ?zone|zeitzone|fuseau horaire|zona horaria|时区|時區)\s*[:=： ]\s*(.+)", re.I
-)
+_MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
+_CLOCK = r"^([上下]午 ?)?\d{1,2}([:h]\d\d[\d:.,]*|\.\d\d(\.00)?)( ?[A-Za-z+-][\w.:+ -]*)?$"
+_BARE_CLOCK = r"^([01]\d|2[0-4])[0-5]\d([0-5]\d)?$"
+_ZONE_WORDS = "time ?zone|zeitzone|fuseau horaire|zona horaria|时区|時區"
+_ZONE_LINE = re.compile(rf"(?:{_ZONE_WORDS})\s*[:=： ]\s*(.+)", re.I)
+_ZONE_COLUMN = re.compile(rf"{_ZONE_WORDS}|tz|(utc|gmt|tz)?offset")
 _END_LINE = re.compile(
     r"end of (the |each )?(\S+ )?(interval|period)|(interval|period)[ -]end|intervallende", re.I
 )
@@ -37,6 +39,7 @@ class Clock:
     at_end: bool = False
     assumptions: list[str] = field(default_factory=list)
     says_local: bool = False
+    zone_columns: list[int] = field(default_factory=list)
 
 
 def find_clock(grid: Grid, settings: FileSettings) -> Clock:
@@ -46,11 +49,29 @@ def find_clock(grid: Grid, settings: FileSettings) -> Clock:
     clock.says_local = "local" in meanings
     clock.zone = find_zone(settings.timezone) if settings.timezone else None
     clock.zone = clock.zone or mentioned_zone(names) or _preamble_zone(grid.header.preamble)
+    if clock.zone is None:
+        _add_zone_column(grid, clock)
     says_end = "end" in meanings or any(map(_END_LINE.search, grid.header.preamble))
     clock.at_end = settings.stamps_at == "end" if settings.stamps_at else says_end
     if says_end and not settings.stamps_at:
         clock.assumptions.append("stamps mark the end of each interval, as the header says")
     return clock
+
+
+def _add_zone_column(grid: Grid, clock: Clock) -> None:
+    """A zone or offset in a column of its own joins stamps that have none."""
+    for column, name in enumerate(grid.header.names):
+        zones = grid.sample[cell(column)].drop_nulls().unique()
+        if not (
+            _ZONE_COLUMN.fullmatch(squashed(name)) and zones.len() and all(map(find_zone, zones))
+        ):
+            continue
+        stamps = parse_stamps(grid.sample.select(clock.stamp).to_series())
+        if not stamps["offset_s"].count() + stamps["zone"].count():
+            zoned = pl.concat_str(clock.stamp, cell(column), separator=" ")
+            clock.stamp = pl.when(clock.stamp.str.contains(":")).then(zoned).otherwise(clock.stamp)
+            clock.zone_columns = [column]
+        return
 
 
 def _preamble_zone(preamble: list[str]) -> str | None:
@@ -99,8 +120,8 @@ def _recognised(grid: Grid, settings: FileSettings, clock_column: int | None = N
     if clocks and (dates or "day" in parts) and (dates or "month" not in parts):
         day = _best(grid, dates) if dates else parts["day"]
         return _pair(grid, day, _best(grid, clocks), settings)
-    if {"year", "month", "day"} <= parts.keys() and (clocks or "hour" in parts):
-        return _from_parts(parts, clocks)
+    if (dates or {"year", "month", "day"} <= parts.keys()) and (clocks or "hour" in parts):
+        return _from_parts(parts, dates[:1], clocks[:1])
     return _by_content(grid, dates or named)
 
 
@@ -128,8 +149,10 @@ def _content(grid: Grid, column: int) -> str | None:
     if text.is_empty():
         return None
     numbers = text.str.replace(",", ".").cast(pl.Float64, strict=False)
-    is_clock = text.str.replace(_DAY_ZERO, "").str.contains(_CLOCK) | numbers.is_between(0, 1)
-    if is_clock.sum() * 2 > text.len() and not (numbers == 1).all(ignore_nulls=False):
+    written = text.str.replace(_DAY_ZERO, "").str.contains(_CLOCK).sum() * 2 > text.len()
+    day_shares = numbers.is_between(0, 1, "left").sum() * 10 > text.len() * 9
+    bare = text.str.contains(_BARE_CLOCK).all() and text.str.len_bytes().n_unique() == 1
+    if written or day_shares or bare:
         return "clock"
     local_ms = parse_stamps(text).select(pl.coalesce(ORDERS)).to_series().drop_nulls()
     if local_ms.len() * 2 < text.len():
@@ -156,7 +179,7 @@ def _best(grid: Grid, columns: list[int]) -> int:
 
 
 def _pair(grid: Grid, date_column: int, time_column: int, settings: FileSettings) -> Clock:
-    day = pl.col(cell(date_column)).str.replace(r"[ T]00:00(:00(\.0+)?)?$", "")
+    day = pl.col(cell(date_column)).str.replace(_MIDNIGHT, "")
     number = day.cast(pl.Int64, strict=False)
     if (grid.sample.select((number < 10_000).mean()).item() or 0) > 0.5:
         if settings.first_day is None:
@@ -171,9 +194,11 @@ def _pair(grid: Grid, date_column: int, time_column: int, settings: FileSettings
     clock = pl.col(cell(time_column)).str.replace(r"^1900-01-01 00:00:00", "24:00")
     clock = clock.str.replace(_DAY_ZERO, "")
     share = clock.str.replace(",", ".").cast(pl.Float64, strict=False)
-    if grid.sample.select(share.is_between(0, 1).mean()).item() == 1:
+    is_share = share.is_between(0, 1) & ~clock.str.contains(_BARE_CLOCK)
+    if grid.sample.select(is_share.mean()).item() == 1:
         seconds = (share * 86_400).round().cast(pl.Int64, strict=False)
         clock = pl.format("{}:{}:{}", seconds // 3600, seconds // 60 % 60, seconds % 60)
+    clock = clock.str.replace(r"^(\d\d?)$", "${1}:00")
     return Clock([date_column, time_column], pl.concat_str(day, clock, separator=" "))
 
 
@@ -182,11 +207,14 @@ def _counted_from(start: date, days: pl.Expr) -> pl.Expr:
     return (pl.lit(start) + pl.duration(days=sane)).dt.to_string("%Y-%m-%d")
 
 
-def _from_parts(parts: dict[str, int], clocks: list[int]) -> Clock:
+def _from_parts(parts: dict[str, int], dates: list[int], clocks: list[int]) -> Clock:
     text = {part: pl.col(cell(column)) for part, column in parts.items()}
     if clocks:
         clock = pl.col(cell(clocks[0]))
     else:
         clock = pl.format("{}:{}", text["hour"], text.get("minute", pl.lit("00")))
-    stamp = pl.format("{}-{}-{} {}", text["year"], text["month"], text["day"], clock)
-    return Clock([*parts.values(), *clocks[:1]], stamp)
+    if dates:
+        day = pl.col(cell(dates[0])).str.replace(_MIDNIGHT, "")
+    else:
+        day = pl.format("{}-{}-{}", text["year"], text["month"], text["day"])
+    return Clock([*dates, *parts.values(), *clocks], pl.concat_str(day, clock, separator=" "))

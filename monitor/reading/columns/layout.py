@@ -1,5 +1,6 @@
 """Choosing a column and a unit for each field of the record."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Literal
@@ -64,7 +65,8 @@ class Layout:
 
     @property
     def columns(self) -> list[int]:
-        return sorted({*self.clock.columns, *(use.column for use in self.uses)})
+        clock = self.clock
+        return sorted({*clock.columns, *clock.zone_columns, *(use.column for use in self.uses)})
 
 
 def find_layout(grid: Grid, settings: FileSettings) -> Layout:
@@ -92,11 +94,22 @@ class _Chooser:
         names = {column: self.header.written(column) for column in range(len(self.header.names))}
         plain = self._candidates(names)
         exact = all(any(self._is_exact(m) for m in plain[key].values()) for key in REQUIRED)
-        if not plain["turbine"]:
+        if not any(map(self._is_exact, plain["turbine"].values())):
             own, partial = turbine_columns(names, self._sure_field)
             if len(own) > 1 or (own and not exact and any(map(str.isdigit, "".join(own)))):
                 return self._side_by_side(names, own, partial)
+        self._take_plants_for_turbines(plain)
         return {None: self._choose(plain)}
+
+    def _take_plants_for_turbines(self, candidates: defaultdict[str, dict[int, Match]]) -> None:
+        """Enercon's `Plant` is its word for `Anlage`, beside at most a serial number."""
+        rivals = (match.meanings for match in candidates["turbine"].values())
+        if {"site", "turbine"} & self.named.keys() or {"turbine", "device"} & set().union(*rivals):
+            return
+        for column in list(candidates["site"]):
+            numbered = self.grid.sample[cell(column)].str.contains(r"\d$").all()
+            if numbered and re.fullmatch(r"(?i)plant( no\.?)?", self.header.names[column]):
+                candidates["turbine"] = {column: candidates["site"].pop(column)}
 
     def _side_by_side(
         self, names: dict[int, str], own: dict[str, dict[int, str]], partial: list[str]
@@ -151,9 +164,9 @@ class _Chooser:
         return found
 
     def _as_configured(self, key: str, column: int, name: str) -> Match:
-        phrase = parse_name(name)
+        phrase = parse_name(name, find_unit(self.header.unit(column)))
         match = identify(name, self.header.unit(column))
-        unit = (match and match.unit) or find_unit(self.header.unit(column)) or phrase.unit
+        unit = (match and match.unit) or phrase.unit
         quantity = key.partition(".")[0]
         if quantity not in QUANTITIES or unit is None or unit in units_of(key):
             return Match(key, _CONFIGURED_RANK, unit, phrase.meanings)
@@ -166,9 +179,10 @@ class _Chooser:
 
     def _names_turbines(self, column: int, match: Match) -> bool:
         """A bare `id`, `name` or `unit` may as well number the rows, or hold units."""
-        if "turbine" in match.meanings:
-            return True
         values = self.grid.sample[cell(column)].drop_nulls()
+        if "turbine" in match.meanings:
+            # Over a header of two rows, the word may head the stamps.
+            return not values.str.contains(r"\d{4}.* \d\d?:\d\d").any()
         counts_rows = values.n_unique() * 2 > values.len() and values.str.contains(r"^\d+$").all()
         return not counts_rows and not all(map(find_unit, values.unique()))
 

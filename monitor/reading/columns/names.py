@@ -46,6 +46,7 @@ _RULES = (
     _Rule("power_kw", "output", _POWER, 1),
     _Rule("power_kw", "", _POWER, 2, needs_unit=True),
     _Rule("power_kw", "energy", _POWER, 2),
+    _Rule("power_kw", "converter power", _POWER, 2),
     _Rule("ambient_temp_c", "ambient temperature", f"{_ON_TURBINE} air"),
     _Rule("ambient_temp_c", "air temperature", "", 1),
     _Rule("ambient_temp_c", "ambient", "air", 1, needs_unit=True),
@@ -54,6 +55,7 @@ _RULES = (
     _Rule("ambient_temp_c", "ambient temperature", "air unknown", 3),
     _Rule("pressure_hpa", "air pressure", "ambient nacelle mast site"),
     _Rule("pressure_hpa", "pressure", "ambient mast site", 1),
+    _Rule("pressure_hpa", "air", "ambient", 1, needs_unit=True),
     _Rule("wind_direction_deg", "wind direction", f"{_ON_TURBINE} ambient angle"),
     _Rule("wind_direction_deg", "direction", "", 1),
     _Rule("wind_direction_deg", "wind direction", "adjusted mast site", 2),
@@ -62,7 +64,7 @@ _RULES = (
     _Rule("rotor_rpm", "rotor speed", "rpm turbine"),
     _Rule("rotor_rpm", "rotor rpm", "turbine"),
     _Rule("rotor_rpm", "rotor", "turbine", needs_unit=True),
-    _Rule("rotor_rpm", "rpm", "speed", 1),
+    _Rule("rotor_rpm", "rpm", "speed turbine", 1),
     _Rule("rotor_rpm", "", "speed", 1, needs_unit=True),
     _Rule("rotor_rpm", "generator speed", "rpm", 2),
     _Rule("rotor_rpm", "generator rpm", "", 2),
@@ -94,16 +96,13 @@ RANK_STEP = 4
 @lru_cache(maxsize=65_536)
 def identify(name: str, unit_cell: str = "") -> Match | None:
     """The best field for this name. `unit_cell` is what the row of units says, if anything."""
-    given = find_unit(unit_cell) if unit_cell else None
     own = re.sub(r"[\s-]+", "_", name.strip().casefold())
     if own in OWN_NAMES:
         unit = units_of(own)[0] if own in QUANTITIES else None
         return Match(own, OWN_RANK, unit, frozenset({own}))
     if name.casefold().startswith(TEMPERATURE_PREFIX) and len(name) > len(TEMPERATURE_PREFIX):
         return Match(CHANNEL, OWN_RANK, units_of(CHANNEL)[0])
-    phrase = parse_name(name)
-    if given and (phrase.unit is None or phrase.unit_is_letter):
-        phrase = Phrase(phrase.meanings | ({INDEX} if phrase.unit else set()), given)
+    phrase = parse_name(name, find_unit(unit_cell))
     matches = filter(None, (_apply(rule, phrase) for rule in _RULES))
     return min(matches, key=lambda match: match.rank, default=None) or _channel(phrase)
 

@@ -40,7 +40,11 @@ _DATE = "|".join(
 _UNTIL = rf"(?:{_SEP}*(?:to|bis|until|au){_SEP}*(?:\d\d(?:{_SEP}\d\d)?(?!\d))?)?"
 _PERIOD = re.compile(rf"(?<![^\W_\u3400-\u9fff])(?:{_DATE}){_UNTIL}(?![a-z\d])", re.I)
 _COPY = re.compile(r" ?\(\d+\)$|[ _-]+(?:copy|kopie|copie|(?:part|teil)[ _-]?\d+)$", re.I)
-_GENERIC = re.compile(r"(?:scada|data|export|log|10min|[ _-])*", re.I)
+_GENERIC = re.compile(
+    r"(?:scada|data|export|log|raw|report|turbine|values|readings|signals|daten|werte|donn[eé]es"
+    r"|datos|10[ _-]?min(?:ute[ns]?)?|[ _-])*",
+    re.I,
+)
 _DEFAULT_SHEET = re.compile(r"(?:sheet|tabelle|feuil|hoja|工作表|data|daten|page|part) ?\d*", re.I)
 
 

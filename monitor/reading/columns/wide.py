@@ -40,6 +40,8 @@ def turbine_columns(
 
 def _splits(name: str) -> Iterator[tuple[str, str]]:
     """Each way to take a label off the front or the back, with the name that is left."""
+    # Vestas numbers the columns, as in `WTG01_Ambient WindSpeed Avg. (1)`.
+    name = re.sub(r"(?<=\D) \(\d+\)$", "", name)
     unit = re.search(r"\s*[(\[][^()\[\]]*[)\]]$", name)
     bodies = [(name, "")]
     if unit and parse_name(unit[0]).unit:

@@ -17,6 +17,8 @@ _TEN_MINUTES = re.compile(
     r"(?<!\d)(10|ten)[ _-]?(min(ut[eo][sn]?)?|m(?=[ _-]?(avg|mean)))(?![a-z])|(10|十)分[钟鐘]?",
     re.I,
 )
+# IEC 61400-25 paths end in the type of their value, as in `WTUR.PwrAt.Ra.F32`.
+_VALUE_TYPE = re.compile(r"[._](R[abnw][._][FIU]\d+|(inst)?mag[._][fi])(?![a-z\d])", re.I)
 _WRITTEN_UNIT = re.compile(
     r"(?<![a-z])(m[/_ ]s(ec)?(-1)?|km[/_ ]h|ft/s|rad/s|(1|u|t?r)/min|deg[ _][cf])(?![a-z])"
     r"|° ?[cfk](?![a-z])|[°%]",
@@ -38,23 +40,28 @@ class Phrase(NamedTuple):
 
 
 @lru_cache(maxsize=65_536)
-def parse_name(name: str) -> Phrase:
+def parse_name(name: str, given: Unit | None = None) -> Phrase:
+    """`given` is from a row of units. It yields only to a unit in brackets or with a sign."""
     text, unit = split_unit(name[:_MAX_NAME_CHARS])
-    text = _TEN_MINUTES.sub(" ", text)
+    text = _TEN_MINUTES.sub(" ", _VALUE_TYPE.sub("", text))
+    text = re.sub(r"(?i)(?<=temp)(?=[cf]$)", " ", text)
     if written := _WRITTEN_UNIT.search(text):
         unit = unit or find_unit(written[0])
         text = text.replace(written[0], " ")
+    unit = unit or given
     words = [word for run in _RUNS.findall(unaccented(text)) for word in _words(run)]
     statistics = [word for word in words if WORDS.get(word, _NOTHING) & _STATISTICS]
     words = [word for word in words if word not in statistics]
     meanings = {meaning for word in statistics for meaning in WORDS[word]}
     is_letter = False
-    if "".join(words) not in CODES and (at := _unit_position(words)) is not None:
-        is_letter = unit is None and len(words[at]) == 1
+    at = None if "".join(words) in CODES else _unit_position(words)
+    # Beside a unit, a letter is none: `Blade C (°)`.
+    if at is not None and not (unit and len(words[at]) == 1):
         word = words.pop(at)
-        unit = unit or find_unit(word)
+        unit, is_letter = unit or find_unit(word), len(word) == 1
     if code := CODES.get("".join(words)):
-        return Phrase(frozenset({*meanings, *code[0].split()}), unit or find_unit(code[1]))
+        meanings.update(code[0].split())
+        return Phrase(frozenset(meanings), unit or find_unit(code[1]), is_letter)
     for word in words:
         is_index = word.isdigit() or (len(word) == 1 and word.isascii())
         meanings |= WORDS.get(word, {INDEX if is_index else UNKNOWN})

@@ -21,12 +21,16 @@ _SPACED = (
     r'"[^"]*"|\d\S* \d\d?:\d\d\S*(?: [AP]M)?|\S+(?: [(\[]\S+)?',
     r"\S+(?: \S+)*",
 )
+# A spreadsheet that expects another separator saves each line as one quoted cell.
+_WRAPPED = r'^"((?:[^"]|"")*)"$'
 _MAX_LINES_IN_CELL = 20
 _TEXT = pl.col("text")
 
 
 def delimited_grid(file: TextFile, separator: str | None) -> Grid:
     head = file.head.head(SEARCHED_ROWS + SAMPLE_ROWS)
+    wrapped = head.filter(_TEXT != "", ~pl.col("open"))["text"].str.contains(_WRAPPED).all()
+    head = _unwrapped(head, wrapped)
     separator, spaced = _separator(head["text"].head(SEARCHED_ROWS).to_list(), separator)
     head = _repaired(_tabbed(head, spaced), separator, None)
     rows = [_split(text, separator) for text in head["text"]]
@@ -38,9 +42,8 @@ def delimited_grid(file: TextFile, separator: str | None) -> Grid:
     least = usual[0][0] if usual and usual[0][1] > 2 and usual[0][0] < width else width
     blank = rf'^[\s"{_escaped(separator)}]*$'
     # `#1` may be a turbine, and `#N/A` a cell.
-    comment = _TEXT.str.contains("^(#|//)") & ~_TEXT.str.contains(
-        rf"^#(\d+|[A-Z/0-9]+[!?]?){_escaped(separator)}"
-    )
+    is_row = _TEXT.str.contains(rf"^#\S.*{_escaped(separator)}.*\d.*{_escaped(separator)}")
+    comment = _TEXT.str.contains("^(#|//)") & ~is_row
 
     def data_lines(lines: pl.DataFrame) -> pl.DataFrame:
         skipped = _TEXT.str.contains(blank) | _TEXT.is_in(above["text"].implode())
@@ -56,7 +59,7 @@ def delimited_grid(file: TextFile, separator: str | None) -> Grid:
 
     def blocks(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
         for block in file.blocks():
-            lines = _tabbed(block.filter(pl.col("line") >= start), spaced)
+            lines = _tabbed(_unwrapped(block.filter(pl.col("line") >= start), wrapped), spaced)
             lines = data_lines(_repaired(lines, separator, width))
             if lines.height:
                 yield _mark_cut_off(cells(lines, columns), first, separator)
@@ -104,6 +107,12 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _escaped(separator: str) -> str:
     return rf"\x{ord(separator):02x}"
+
+
+def _unwrapped(lines: pl.DataFrame, wrapped: bool) -> pl.DataFrame:
+    if not wrapped:
+        return lines
+    return lines.with_columns(_TEXT.str.replace(_WRAPPED, "${1}").str.replace_all('""', '"'))
 
 
 def _tabbed(lines: pl.DataFrame, spaced: str | None) -> pl.DataFrame:

@@ -61,13 +61,17 @@ def best_row(rows: Sequence[Row]) -> tuple[Score, int] | None:
     """The row most like a header, with a score that compares across ways of splitting lines."""
     rows = rows[:SEARCHED_ROWS]
     is_data = [_is_data(row) for row in rows]
+    least_cells = 2 if any(len(row) > 1 for row in rows) else 1
     scored = []
     for at, row in enumerate(rows):
         if is_data[at] and any(map(_is_value, row[:2])) and not _is_comment(row):
             continue
         filled = [cell for cell in row if cell]
         words = sum(not _is_value(cell) for cell in filled)
-        if len(row) < 2 or words * 2 <= len(filled) or _is_units(row):
+        if len(row) < least_cells or words * 2 <= len(filled):
+            continue
+        # With no names next to it, `time,v` is no row of units.
+        if _is_units(row) and any(map(_could_be_names, rows[max(at - 2, 0) : at + 2])):
             continue
         below = [rows[i] for i in range(at + 1, min(at + 30, len(rows))) if is_data[i]]
         fitting = sum(_used_width(row) <= len(r) and _used_width(r) <= len(row) for r in below)
@@ -146,8 +150,15 @@ def _is_data(row: Row) -> bool:
     return any(map(_is_value, row))
 
 
+def _could_be_names(row: Row) -> bool:
+    return sum(map(bool, row)) > 1 and not _is_data(row) and not _is_units(row)
+
+
 def _is_comment(row: Row) -> bool:
-    return bool(row) and bool(re.match(r"#(?!\d)|//|% ", row[0]))
+    if not row or not row[0].startswith(("#", "//", "% ")):
+        return False
+    # `#1` may be a turbine, and `#N/A` a cell.
+    return not (re.match(r"#\S", row[0]) and sum(map(_is_value, row[1:])) >= 2)
 
 
 def _is_units(row: Row) -> bool:

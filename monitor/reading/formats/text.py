@@ -60,6 +60,8 @@ class TextFile:
             raise InputError("its first line is unfinished") if at_end else limits.line_too_long(1)
         self.head = self._lines(start[:end], 0)
         """The first lines."""
+        if len(start) - end > limits.MAX_LINE_BYTES:
+            raise limits.line_too_long(self.head.height + 1)
 
     @property
     def encoding_name(self) -> str:

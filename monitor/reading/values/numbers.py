@@ -102,9 +102,9 @@ def parse_numbers(
 
 def _bare(text: pl.Series) -> pl.Series:
     """Without spaces and apostrophes between thousands, and with a plain minus in front."""
-    if not text.str.contains(r"[^\d.,+-]|\d-").any():
+    if not text.str.contains(r"[^0-9.,+-]|\d-").any():
         return text
-    text = text.str.replace(r"^'", "").str.replace(r"^[−–]", "-")
+    text = text.str.normalize("NFKC").str.replace(r"^'", "").str.replace(r"^[−–]", "-")
     text = text.str.replace(r"^\(([\d.,' ]+)\)$|^([\d.,]+)-$", "-${1}${2}")
     for _ in range(2):
         text = text.str.replace_all(rf"(\d){_GROUPING}(\d{{3}})\b", "${1}${2}")

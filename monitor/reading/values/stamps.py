@@ -22,6 +22,8 @@ YEARS = range(1980, 2100)
 
 _EPOCH = date(1970, 1, 1)
 _EXCEL_EPOCH_DAYS = 25_569
+# Taiwan counts its years from 1912.
+_MINGUO_YEAR_ZERO = 1911
 _FIRST_MS, _LAST_MS = ((date(y, 1, 1) - _EPOCH).days * DAY_MS for y in (YEARS.start, YEARS.stop))
 _MONTHS = (
     "january januar janvier enero",
@@ -46,6 +48,8 @@ _REWRITES = (
         r"^((?:19|20)\d\d)(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)?(Z|[+-][\d:]+)?$",
         "$1-$2-$3 $4:$5:$6$7",
     ),
+    (r"^(.*:\d\d) [-–~] .*\d:\d\d$", "$1"),
+    (r" (\d\d)\.(\d\d)\.(\d\d)(?:[.,]\d+)? ([AP]M)$", " $1:$2:$3 $4"),
     (r"(\d)[时時点點](\d\d?)分?(?:(\d\d?)秒)?", "$1:$2:$3"),
     (r"^([^:]{6,}[ T_])(\d\d?)[.h-](\d\d)(?:[.-](\d\d))?$", "$1$2:$3:$4"),
     (r"^(\d+[-/.]\d+[-/.]\d+[ T])(\d\d)(\d\d)(\d\d)?$", "$1$2:$3:$4"),
@@ -135,6 +139,8 @@ def _parse_date(text: str) -> tuple[int | None, ...]:
     if len(numbers) != 3 or not re.fullmatch(r"([a-z?]{2,10}[.,]* )?[\d ./?-]+", text):
         return None, None, None
     first, second, third = numbers
+    if re.fullmatch(r"1[0-4]\d", first):
+        first = str(int(first) + _MINGUO_YEAR_ZERO)
     if len(first) == 4:
         return (_days(first, second, third),) * 3
     return _days(third, second, first), _days(third, first, second), _days(first, second, third)

@@ -16,7 +16,7 @@ _REGIONS = {
     "MESZ": "Europe/Berlin", "EET": "Europe/Athens", "EEST": "Europe/Athens",
     "WET": "Europe/Lisbon", "BST": "Europe/London", "北京时间": "Asia/Shanghai",
 }  # fmt: skip
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]) ?(0?\d|1[0-4])(?::?([0-5]\d))?")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]) ?(0?\d|1[0-4])(?::?(00|30|45))?")
 _MENTION = re.compile(
     r"[A-Z][a-z]+(?:/[A-Z][\w+-]+)+|北京时间"
     r"|(?<![A-Za-z])(?:(?i:UTC|GMT)(?: ?[+-] ?\d+(?::\d\d)?)?"
