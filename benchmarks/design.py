@@ -1,6 +1,6 @@
 """The printed blade, and the cascade against solving everything at once with SLSQP.
 
-    python -m benchmarks.design
+python -m benchmarks.design
 """
 
 from dataclasses import replace

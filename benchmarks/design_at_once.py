@@ -44,6 +44,7 @@ def solve_all_at_once(brief, turbines):
         constraints={"type": "ineq", "fun": margins},
         options={"ftol": 1e-10, "maxiter": 500},
     )
-    assert result.success, result.message
+    if not result.success:
+        raise RuntimeError(result.message)
     _, radius_m, attack_deg = unpack(result.x)
     return radius_m, attack_deg[0], -result.fun

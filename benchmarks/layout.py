@@ -1,6 +1,8 @@
 """Repeats Wan et al.'s comparison on 12 directions, then runs the default search at 1° steps.
 
     python -m benchmarks.layout [--runs 10] [--part published|default]
+
+The first part takes about ten minutes, and the second half a minute a run.
 """
 
 import argparse
@@ -17,7 +19,8 @@ from siting.polish import polish
 
 CASE = Path(__file__).parents[1] / "examples" / "layout.toml"
 STUDY, _ = read_study(CASE, LayoutStudy)
-COARSE, FINE, LAND = build_farm(STUDY, 12), build_farm(STUDY, 360), build_land(STUDY, CASE)
+COARSE, FINE = build_farm(STUDY, 12), build_farm(STUDY, 360)
+LAND = build_land(STUDY, CASE, standing_m=np.empty((0, 2)))
 UNWAKED_KW = STUDY.turbines * FINE.unwaked_kw.sum()
 
 METHODS = {

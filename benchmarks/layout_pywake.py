@@ -1,14 +1,17 @@
-"""Checks the farm power of `layout examples/layout.toml` against PyWake set to the same model.
+"""Checks the farm power that `layout` reports against PyWake set to the same model.
 
 PyWake wants an environment of its own, and this script imports nothing of ours:
 
     turbine-monitor layout examples/layout.toml --out found
     python -m venv pywake-env && pywake-env/bin/pip install py_wake
-    pywake-env/bin/python -m benchmarks.layout_pywake found
+    pywake-env/bin/python -m benchmarks.layout_pywake examples/layout.toml found
+
+The study must have a table for its curve, and a rose at hub height in standard air.
 """
 
 import json
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -22,31 +25,32 @@ from py_wake.wind_farm_models import PropagateDownwind
 from py_wake.wind_turbines import WindTurbine
 from py_wake.wind_turbines.power_ct_functions import PowerCtFunction
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-
 
 def read(path):
     return np.genfromtxt(path, delimiter=",", names=True)
 
 
-def wind_farm_model():
-    curve, rose = read(EXAMPLES / "turbine-850kw.csv"), read(EXAMPLES / "published-rose.csv")
+def wind_farm_model(path, decay):
+    study = tomllib.loads(path.read_text())
+    model = study["turbine"]
+    curve, rose = read(path.parent / model["curve"]), read(path.parent / study["wind"]["rose"])
 
     def power_or_thrust(ws, run_only):
-        power_kw = np.interp(ws, curve["wind_speed_ms"], curve["power_kw"], left=0, right=0)
-        return np.full_like(ws, 0.88) if run_only else power_kw
+        column = "thrust_coefficient" if run_only else "power_kw"
+        if column not in curve.dtype.names:
+            return np.full_like(ws, model[column])
+        return np.interp(ws, curve["wind_speed_ms"], curve[column], left=0, right=0)
 
-    turbine = WindTurbine("850 kW", 50.2, 50, PowerCtFunction(["ws"], power_or_thrust, "kW"))
+    functions = PowerCtFunction(["ws"], power_or_thrust, "kW")
+    turbine = WindTurbine("", model["diameter_m"], model["hub_height_m"], functions)
     site = UniformWeibullSite(rose["share"], rose["weibull_a_ms"], rose["weibull_k"], ti=0.1)
-    deficit = NOJDeficit(
-        k=0.5 / np.log(50 / 0.01), ct2a=ct2a_mom1d, rotorAvgModel=AreaOverlapAvgModel()
-    )
+    deficit = NOJDeficit(k=decay, ct2a=ct2a_mom1d, rotorAvgModel=AreaOverlapAvgModel())
     return PropagateDownwind(site, turbine, deficit, superpositionModel=SquaredSum())
 
 
-def compare(folder):
+def compare(study, folder):
     ours, turbines = json.loads((folder / "layout.json").read_text()), read(folder / "turbines.csv")
-    flow = wind_farm_model()(
+    flow = wind_farm_model(study, ours["wake_decay"])(
         turbines["x_m"],
         turbines["y_m"],
         wd=np.linspace(0, 360, ours["directions"], endpoint=False),
@@ -62,5 +66,5 @@ def compare(folder):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        compare(Path(name))
+    for name in sys.argv[2:]:
+        compare(Path(sys.argv[1]), Path(name))

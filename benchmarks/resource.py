@@ -7,12 +7,12 @@ MAST.csv is `demo_data.csv` from the `brightwind` package.
 
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.command import ROOT, run
-
+EXAMPLES = Path(__file__).parents[1] / "examples"
 CHECK_VALUES = {
     ("weibull_k",): 1.930,
     ("weibull_a_ms",): 8.434,
@@ -23,7 +23,8 @@ CHECK_VALUES = {
 
 
 def assess(folder, *arguments):
-    run("resource", *arguments, "--out", folder)
+    command = [sys.executable, "-m", "monitor", "resource", *arguments, "--out", folder]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return json.loads((folder / "resource.json").read_text())
 
 
@@ -35,7 +36,7 @@ def main(mast, folder):
             found = found[key]
         print(f"{'.'.join(keys)}: {found:.4g} against {expected} ({found / expected - 1:+.2%})")
 
-    study = shutil.copytree(ROOT / "examples", folder / "examples") / "resource-grid.toml"
+    study = shutil.copytree(EXAMPLES, folder / "examples") / "resource-grid.toml"
     published = study.with_name("published-radii.toml")
     published.write_text(study.read_text().replace("radii_km", "# radii_km"))
     for name, path in (("the example's radii", study), ("500 km three times", published)):

@@ -65,7 +65,9 @@ def make_model_and_stations(rng):
 
     stations = []
     for number, (row, column) in enumerate(np.ndindex(4, 5), 1):
-        north, east = (rng.uniform(-0.25, 0.25, 2) + np.array([47.4 + 0.73 * row, 1.5 + column])).round(2)
+        north, east = (
+            rng.uniform(-0.25, 0.25, 2) + np.array([47.4 + 0.73 * row, 1.5 + column])
+        ).round(2)
         speed_10m = at_height(true_speed_50m(hour, north, east), 10) + rng.normal(0, 0.1, hour.size)
         columns = {"station": f"S{number:02}", "latitude": north, "longitude": east}
         columns |= {"time": time.astype(str), "wind_speed_ms": speed_10m.round(2)}

@@ -62,7 +62,7 @@ class Farm:
         rows = layouts * turbines
         shade = self._gather((first_row + other).ravel()[hits.pair], hits.direction, hits, rows)
         shade += self._gather((first_row + one).ravel()[hits.pair], opposite, hits, rows)
-        return shade.reshape(layouts, turbines, -1)
+        return shade.reshape(layouts, turbines, self.directions.number)
 
     def shade_from(self, source_m: Floats, position_m: Floats) -> Floats:
         """What one turbine at `source_m` casts on the others: turbines × directions."""

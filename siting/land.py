@@ -33,6 +33,10 @@ def circle(centre_m: Sequence[float], radius_m: float, *, around: bool) -> shape
     return shapely.Point(centre_m).buffer(corner_m, quad_segs=quarter)
 
 
+def box_around(points_m: Floats, margin_m: float) -> shapely.Polygon:
+    return shapely.box(*(points_m.min(axis=0) - margin_m), *(points_m.max(axis=0) + margin_m))
+
+
 class Land:
     """The limits hold for a tower's centre. Standing turbines are not held to them."""
 
@@ -48,7 +52,7 @@ class Land:
         self.area = boundary.difference(shapely.union_all(exclusions)) if exclusions else boundary
         self._inner = self.area.buffer(-_EDGE_MARGIN_M, join_style="mitre")
         if self._inner.is_empty:
-            raise Infeasible("the exclusion zones cover all the land inside the boundary")
+            raise Infeasible("no land is left inside the boundary and outside the exclusion zones")
         shapely.prepare(self.area)
         self.low_m, self.high_m = np.reshape(self.area.bounds, (2, 2))
 
@@ -86,16 +90,17 @@ class Land:
         off_m = shapely.distance(self.area, shapely.points(layouts_m[outside]))
         return np.sqrt(total_m2 + np.bincount(np.nonzero(outside)[0], off_m**2, len(layouts_m)))
 
-    def breaches(self, position_m: Floats) -> list[str]:
-        """Each limit that a layout breaks, in words. Turbines count from 1."""
-        outside = np.flatnonzero(~self.holds(position_m))
-        found = [f"turbine {index + 1} is off the permitted land" for index in outside]
+    def breaches(self, position_m: Floats, names: Sequence[str] = ()) -> list[str]:
+        """Each limit that a layout breaks, in words. Without names, turbines count from 1."""
         every_m = self.with_standing(position_m)
+        names = names or [str(index + 1) for index in range(len(every_m))]
+        outside = np.flatnonzero(~self.holds(position_m))
+        found = [f"Turbine {names[index]} is off the permitted land." for index in outside]
         gaps_m = cdist(position_m, every_m)
         close = np.triu(gaps_m < self.spacing_m - _SPACING_MARGIN_M, 1)
         return found + [
-            f"turbines {one + 1} and {other + 1} are {gaps_m[one, other]:.1f} m apart, "
-            f"under the {self.spacing_m:g} m spacing"
+            f"Turbines {names[one]} and {names[other]} are {gaps_m[one, other]:.1f} m apart, "
+            f"under the {self.spacing_m:g} m spacing."
             for one, other in np.argwhere(close)
         ]
 

@@ -16,6 +16,7 @@ OWN_PULL = 2.8
 SWARM_PULL = 1.3
 _PULL = OWN_PULL + SWARM_PULL
 CONSTRICTION = 2 / abs(2 - _PULL - math.sqrt(_PULL**2 - 4 * _PULL))
+COLLAPSED_SHARE = 1e-9
 
 Problem = Callable[[Floats], tuple[Floats, Floats]]
 Fitness = Callable[[Floats, Floats, float], Floats]
@@ -58,7 +59,11 @@ def maximise(
     steps: int = 2000,
     progress: Callable[[float], None] = lambda _share: None,
 ) -> Found:
-    """The best feasible point met between `low` and `high`, or else the least infeasible."""
+    """The best feasible point met between `low` and `high`, or else the least infeasible.
+
+    One addition to the paper: a swarm that has shrunk to a point is scattered afresh. While value
+    still outranks feasibility, it can settle in an infeasible corner and never move again.
+    """
     size = high - low
     point = rng.uniform(low, high, (particles, low.size))
     velocity = rng.uniform(low, high, point.shape) - point
@@ -80,7 +85,12 @@ def maximise(
         velocity += SWARM_PULL * swarm_pull * (points[leader] - points[now])
         velocity = np.clip(CONSTRICTION * velocity, -size, size)
         points[now] = np.clip(points[now] + velocity, low, high)
+        if collapsed := (np.ptp(points, axis=0) <= COLLAPSED_SHARE * size).all():
+            points[now] = np.vstack([found.point, rng.uniform(low, high, point.shape)[1:]])
         values[now], violations[now] = problem(points[now])
+        if collapsed:
+            for table in (points, values, violations):
+                table[own] = table[now]
 
         latest = _best(points[now], values[now], violations[now])
         found = min(found, latest, key=lambda one: (one.violation, -one.value))

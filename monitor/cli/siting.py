@@ -123,6 +123,7 @@ def design(study: StudyFile, out: OutFolder) -> None:
 
 
 def _run(study: Callable[["Progress"], "Results"], source: Path, out: Path) -> None:
+    from monitor.reading.messages import printable
     from siting.errors import Infeasible
 
     # Before the search, so that a folder which cannot be made costs no waiting.
@@ -146,5 +147,5 @@ def _run(study: Callable[["Progress"], "Results"], source: Path, out: Path) -> N
     for line in results.lines:
         terminal.print(line, soft_wrap=True)
     for warning in results.warnings:
-        errors.print(f"Note: {warning}", soft_wrap=True)
+        errors.print(f"Note: {printable(warning)}", soft_wrap=True)
     terminal.print(f"Wrote {', '.join(results.files)} to {out}", soft_wrap=True)

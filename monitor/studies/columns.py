@@ -1,7 +1,8 @@
 """Columns picked by name from a user's table, with errors that name the file and the line."""
 
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -10,37 +11,69 @@ import polars as pl
 
 from fitting.arrays import Floats, Ints, Mask
 from monitor.errors import InputError
+from monitor.reading.columns.lookup import match_column, squashed
+from monitor.reading.messages import listed, quoted
 from monitor.reading.settings import InputSettings
 from monitor.reading.table import read_table
 
+OTHER_NAMES = {
+    "x_m": ("x", "easting", "easting_m"),
+    "y_m": ("y", "northing", "northing_m"),
+    "turbine": ("name",),
+    "thrust_coefficient": ("ct",),
+    "attack_deg": ("alpha", "alpha_deg"),
+    "lift": ("cl",),
+    "drag": ("cd",),
+    "latitude": ("lat",),
+    "longitude": ("lon",),
+}
 
-def nearest_hint(name: str, known: Iterable[str]) -> str:
-    nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0)
-    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+def among(name: str, known: Sequence[str]) -> str:
+    """The end of a message about a name that is not among those known."""
+    nearest = difflib.get_close_matches(name, known, n=1)
+    hint = f"; the nearest is {quoted(nearest[0])}" if nearest else ""
+    return f"{quoted(name)} among {listed(known)}{hint}"
+
+
+def read_sheet(path: Path) -> "Columns":
+    """A short table in which every row matters: a curve, a rose, a polar, a list of places."""
+    try:
+        columns = Columns(path, InputSettings())
+    except InputError as error:
+        # The [input] settings describe records, and do not reach these tables.
+        advice = "; save it as UTF-8 CSV with commas between cells and decimal points"
+        raise InputError(re.sub(r"[;,] (or )?set input\..*", advice, str(error))) from None
+    if columns.table.broken_rows:
+        raise InputError(f"{path}: every row is needed, but {columns.table.broken_rows[0]}")
+    return columns
 
 
 class Columns:
-    """Names match whatever their case."""
+    """Case and punctuation do not count in names, so `Wind speed (m/s)` is `wind_speed_ms`."""
 
-    def __init__(self, path: Path, settings: InputSettings | None = None) -> None:
-        self.path = path
-        self.table = read_table(path, settings or InputSettings())
-        if self.table.frame.is_empty():
-            raise InputError(f"{path}: has no rows")
+    def __init__(self, path: Path, settings: InputSettings) -> None:
+        self.path, self.settings = path, settings.for_file(path)
+        self.table = read_table(path, settings)
 
     def find(self, name: str) -> str | None:
         names = self.table.frame.columns
-        alike = (known for known in names if known.casefold() == name.strip().casefold())
-        return name if name in names else next(alike, None)
+        if (column := match_column(dict(enumerate(names)), name)) is not None:
+            return names[column]
+        others = [squashed(other) for other in OTHER_NAMES.get(name, ())]
+        return next((known for known in names if squashed(known) in others), None)
 
     def name(self, name: str) -> str:
         if (found := self.find(name)) is None:
-            hint = nearest_hint(name, self.table.frame.columns)
-            raise InputError(f"{self.path}: no column named {name!r}{hint}")
+            raise InputError(f"{self.path}: no column {among(name, self.table.frame.columns)}")
         return found
 
     def unit(self, name: str) -> str:
         return self.table.units.get(self.name(name), "")
+
+    def measured(self, name: str, field: str) -> tuple[Floats, str]:
+        """Readings and their unit. `input.units` for the record's `field` outranks the header."""
+        return self.readings(name), getattr(self.settings.units, field) or self.unit(name)
 
     def readings(self, name: str) -> Floats:
         """Numbers, with NaN where a cell is empty."""
@@ -48,7 +81,8 @@ class Columns:
         numbers = column.cast(pl.Float64, strict=False)
         wordy = (numbers.is_null() & column.is_not_null()).to_numpy()
         if wordy.any():
-            self.refuse(wordy, f"{column.name} holds {column.filter(wordy)[0]!r}, not a number")
+            word = quoted(column.filter(wordy)[0])
+            self.refuse(wordy, f"{column.name} holds {word}, not a number")
         return numbers.fill_null(np.nan).to_numpy(writable=True)
 
     def numbers(self, name: str, low: float = -1e9, high: float = 1e9) -> Floats:
@@ -60,11 +94,12 @@ class Columns:
             self.refuse(outside, f"{name} is {values[outside][0]:g}, outside {low:g} to {high:g}")
         return values
 
+    def points_m(self) -> Floats:
+        return np.column_stack([self.numbers("x_m"), self.numbers("y_m")])
+
     def labels(self, name: str) -> pl.Series:
-        """Text, where a name that is a number reads as `7` and not `7.0`."""
-        column = self.table.frame[self.name(name)]
-        text = column.cast(pl.String)
-        return text.str.strip_suffix(".0") if column.dtype.is_numeric() else text
+        """Text as written, so that `007` is not `7.0`."""
+        return self.table.text(self.name(name))
 
     def times_s(self, name: str | None = None) -> Ints:
         """Seconds since the epoch, with none missing."""

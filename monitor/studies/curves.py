@@ -8,7 +8,7 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.references.files import read_curves
 from monitor.references.reference import Reference
-from monitor.studies.columns import Columns
+from monitor.studies.columns import read_sheet
 from siting.turbine import CurveTable
 
 DEFAULT_CUT_OUT_MS = 25.0
@@ -27,7 +27,7 @@ def read_curve(path: Path, turbine: str | None, cut_out_ms: float = DEFAULT_CUT_
         reference = _pick(path, turbine)
         return Curve(CurveTable.from_fitted(reference, cut_out_ms), reference.density_normalised)
 
-    columns = Columns(path)
+    columns = read_sheet(path)
     speed_ms = columns.numbers("wind_speed_ms", 0, 50)
     order = columns.ascending("wind_speed_ms", speed_ms)
     power_kw = np.maximum(columns.numbers("power_kw", -500, MAX_POWER_KW), 0)

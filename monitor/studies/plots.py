@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator
 
 from fitting.arrays import Floats
 
@@ -32,7 +33,7 @@ def compass_bars(axes: Axes, title: str, direction_deg: Floats, percent: Floats)
     axes.bar(np.radians(direction_deg), percent, width=width, color=BLUE)
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
     axes.yaxis.set_major_formatter("{x:g}%")
-    axes.locator_params(axis="y", nbins=4)
+    axes.set_yticks(MaxNLocator(4).tick_values(0, max(percent.max(), 0.1))[1:])
     axes.tick_params(axis="y", labelsize=8)
     axes.grid(alpha=0.4)
     axes.set_title(title)

@@ -1,20 +1,18 @@
 """A study's output folder, and what the terminal says of it."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
 import polars as pl
+from matplotlib.figure import Figure
 
 from monitor.errors import InputError
 from monitor.reading.export import replacing, write_csv
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FORMAT = 1
 DECIMALS = 6
@@ -29,7 +27,7 @@ class Results:
     """Held until a study has finished, so that one which fails leaves earlier results whole."""
 
     inputs: list[Path]
-    files: dict[str, "pl.DataFrame | Figure | Mapping[str, object]"] = field(default_factory=dict)
+    files: dict[str, pl.DataFrame | Figure | Mapping[str, object]] = field(default_factory=dict)
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -47,7 +45,10 @@ class Results:
                     document = {"format": FORMAT, **content, "warnings": self.warnings}
                     file.write(msgspec.json.format(_ENCODER.encode(document)) + b"\n")
                 else:
-                    content.savefig(file, format="png", dpi=PLOT_DPI)
+                    with warnings.catch_warnings():
+                        # A name in a script that the font lacks is drawn as boxes.
+                        warnings.filterwarnings("ignore", "Glyph .* missing")
+                        content.savefig(file, format="png", dpi=PLOT_DPI)
 
 
 def _plain(value: object) -> object:

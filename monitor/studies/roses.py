@@ -7,7 +7,7 @@ import polars as pl
 
 from fitting.weibull import Weibull
 from monitor.errors import InputError
-from monitor.studies.columns import Columns
+from monitor.studies.columns import read_sheet
 from siting.rose import Rose
 
 
@@ -25,7 +25,7 @@ def rose_table(rose: Rose, height_m: float | None) -> pl.DataFrame:
 
 def read_rose(path: Path) -> tuple[Rose, float | None]:
     """The rose, and its height if the file gives one. Shares may be fractions or percentages."""
-    columns = Columns(path)
+    columns = read_sheet(path)
     direction_deg = columns.numbers("direction_deg", -360, 360) % 360
     order = columns.ascending("direction_deg", direction_deg)
     width_deg = 360 / order.size

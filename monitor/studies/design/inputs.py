@@ -8,7 +8,7 @@ import msgspec
 from monitor.errors import InputError
 from monitor.settings import Section
 from monitor.studies import settings
-from monitor.studies.columns import Columns
+from monitor.studies.columns import read_sheet
 from monitor.studies.results import needs_extra
 from monitor.studies.settings import Positive
 from siting.rotor.model import Brief
@@ -113,7 +113,7 @@ def _polar(aerodynamics: Aerodynamics) -> Polar:
         purpose = "give aerodynamics.polar a table, or install NeuralFoil"
         with needs_extra(purpose, ["aerosandbox", "neuralfoil"]):
             return naca_4412(aerodynamics.reynolds)
-    columns = Columns(aerodynamics.polar)
+    columns = read_sheet(aerodynamics.polar)
     attack_deg = columns.numbers("attack_deg", -180, 180)
     order = columns.ascending("attack_deg", attack_deg)
     if order.size < 4:

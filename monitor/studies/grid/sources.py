@@ -10,7 +10,7 @@ import numpy as np
 from fitting.arrays import Floats, Ints
 from monitor.errors import InputError
 from monitor.reading.settings import InputSettings
-from monitor.studies.columns import Columns, nearest_hint
+from monitor.studies.columns import Columns, among
 from monitor.studies.grid.settings import USUAL_NAMES, Model
 from monitor.studies.results import needs_extra
 from siting.grid import Grid
@@ -34,11 +34,13 @@ class Source:
 
 
 @contextmanager
-def open_source(model: Model, settings: InputSettings) -> Iterator[Source]:
+def open_source(model: Model, settings: InputSettings, warnings: list[str]) -> Iterator[Source]:
     with model.file.open("rb") as file:
         is_netcdf = file.read(4) in NETCDF_SIGNATURES
     if not is_netcdf:
-        yield _from_table(model, Columns(model.file, settings))
+        columns = Columns(model.file, settings)
+        warnings += columns.table.warnings
+        yield _from_table(model, columns)
         return
     with needs_extra(f"{model.file}: NetCDF needs xarray and netCDF4", ["netCDF4", "xarray"]):
         import netCDF4  # noqa: F401  # xarray would miss it only later, and less clearly.
@@ -57,8 +59,7 @@ def _find_names(model: Model, present: Iterable[str], required: Iterable[str]) -
     for key, usual in USUAL_NAMES.items():
         chosen = getattr(model.names, key)
         if chosen and chosen.casefold() not in known:
-            hint = nearest_hint(chosen, known.values())
-            raise InputError(f"{model.file}: holds nothing named {chosen!r}{hint}")
+            raise InputError(f"{model.file}: no {among(chosen, list(known.values()))}")
         for name in [chosen] if chosen else usual:
             if name.casefold() in known:
                 found.setdefault(key, known[name.casefold()])

@@ -28,7 +28,7 @@ def run_grid(path: Path, settings: InputSettings, progress: Progress) -> Results
     study, paths = read_study(path, GridStudy)
     results = Results(paths)
     progress("Reading", 0)
-    with open_source(study.model, settings) as source:
+    with open_source(study.model, settings, results.warnings) as source:
         stations = read_stations(study, source, settings, results.warnings)
         maps, at_stations_ms = _sweep(source, study, stations, progress)
     whole = maps.filter(period=WHOLE)

@@ -8,11 +8,13 @@ import numpy as np
 import shapely
 
 from fitting.arrays import Floats
+from fitting.density import STANDARD_DENSITY_KG_M3, normalised_wind_speed
 from monitor.errors import InputError
 from monitor.settings import Section
 from monitor.studies import settings
-from monitor.studies.columns import Columns
+from monitor.studies.columns import read_sheet
 from monitor.studies.curves import DEFAULT_CUT_OUT_MS, read_curve
+from monitor.studies.layout.turbines import MAX_TURBINES, Turbines, read_turbines
 from monitor.studies.roses import read_rose
 from monitor.studies.settings import Coordinate, HeightM, Positive
 from siting import land, swarm
@@ -21,8 +23,6 @@ from siting.farm import Farm
 from siting.layout import Search
 from siting.turbine import Turbine
 from siting.wakes import wake_decay
-
-MAX_TURBINES = 500
 
 Point = tuple[Coordinate, Coordinate]
 
@@ -39,6 +39,7 @@ class TurbineModel(Section, frozen=True, kw_only=True):
 class Wind(Section, frozen=True, kw_only=True):
     rose: Path
     roughness_m: settings.RoughnessM = DEFAULT_ROUGHNESS_M
+    density_kg_m3: settings.DensityKgM3 = STANDARD_DENSITY_KG_M3
     wake_decay: Annotated[float, msgspec.Meta(gt=0, le=0.5)] | None = None
     directions: Annotated[int, msgspec.Meta(ge=4, le=3600, multiple_of=2)] = 360
 
@@ -79,18 +80,13 @@ class LayoutStudy(Section, frozen=True, kw_only=True):
     spacing_diameters: Annotated[float, msgspec.Meta(ge=1, le=100)] = 4.0
     turbine: TurbineModel
     wind: Wind
-    boundary: Zone
+    boundary: Zone | None = None
     exclusions: tuple[Zone, ...] = ()
     standing: Standing = msgspec.field(default_factory=Standing)
     search: SearchSettings = msgspec.field(default_factory=SearchSettings)
 
     def __post_init__(self) -> None:
         settings.require_above_roughness(self.turbine.hub_height_m, self.wind.roughness_m)
-
-
-def read_positions(path: Path) -> Floats:
-    columns = Columns(path)
-    return np.column_stack([columns.numbers("x_m"), columns.numbers("y_m")])
 
 
 def build_farm(study: LayoutStudy, directions: int | None = None) -> Farm:
@@ -104,9 +100,11 @@ def build_farm(study: LayoutStudy, directions: int | None = None) -> Farm:
         rose = rose.scaled(
             float(height_factor(rose_height_m, model.hub_height_m, wind.roughness_m))
         )
-    curve = read_curve(model.curve, model.curve_turbine, model.cut_out_ms).table
+    curve = read_curve(model.curve, model.curve_turbine, model.cut_out_ms)
+    if curve.for_standard_air:
+        rose = rose.scaled(normalised_wind_speed(1.0, wind.density_kg_m3))
     farm = Farm(
-        Turbine(model.diameter_m, model.hub_height_m, curve, model.thrust_coefficient),
+        Turbine(model.diameter_m, model.hub_height_m, curve.table, model.thrust_coefficient),
         rose,
         wind.wake_decay or wake_decay(model.hub_height_m, wind.roughness_m),
         directions or wind.directions,
@@ -116,12 +114,23 @@ def build_farm(study: LayoutStudy, directions: int | None = None) -> Farm:
     return farm
 
 
-def build_land(study: LayoutStudy, path: Path) -> land.Land:
-    standing_m = np.array(study.standing.positions_m, dtype=float).reshape(-1, 2)
-    if study.standing.file:
-        standing_m = np.concatenate([standing_m, read_positions(study.standing.file)])
+def read_standing(standing: Standing) -> Turbines:
+    listed = Turbines.unnamed(np.array(standing.positions_m, dtype=float).reshape(-1, 2))
+    return listed.then(read_turbines(standing.file)) if standing.file else listed
+
+
+def build_land(
+    study: LayoutStudy, path: Path, standing_m: Floats, judged_m: Floats | None = None
+) -> land.Land:
+    """A layout that is only judged needs no boundary."""
+    if study.boundary:
+        boundary = _shape(study.boundary, f"{path}: boundary", keep_out=False)
+    elif judged_m is not None:
+        boundary = land.box_around(np.concatenate([judged_m, standing_m]), study.turbine.diameter_m)
+    else:
+        raise InputError(f"{path}: placing turbines needs a [boundary]")
     return land.Land(
-        _shape(study.boundary, f"{path}: boundary", keep_out=False),
+        boundary,
         study.spacing_diameters * study.turbine.diameter_m,
         [
             _shape(zone, f"{path}: exclusions[{index}]", keep_out=True)
@@ -134,7 +143,8 @@ def build_land(study: LayoutStudy, path: Path) -> land.Land:
 def _shape(zone: Zone, place: str, *, keep_out: bool) -> shapely.Polygon:
     if zone.centre_m and zone.radius_m:
         return land.circle(zone.centre_m, zone.radius_m, around=keep_out)
+    corners_m = read_sheet(zone.file).points_m() if zone.file else np.array(zone.corners_m)
     try:
-        return land.polygon(read_positions(zone.file) if zone.file else np.array(zone.corners_m))
+        return land.polygon(corners_m)
     except ValueError as error:
         raise InputError(f"{zone.file or place}: {error}") from None

@@ -53,8 +53,10 @@ def _draw_map(figure: Figure, axes: Axes, land: Land, turbines: pl.DataFrame) ->
             label=name if len(group) else None,
             zorder=3,
         )
-    for number, x_m, y_m in turbines.select("turbine", "x_m", "y_m").iter_rows():
-        axes.annotate(str(number), (x_m, y_m), (6, 6), textcoords="offset points", fontsize=8)
+    for name, x_m, y_m in turbines.select("turbine", "x_m", "y_m").iter_rows():
+        axes.annotate(
+            name, (x_m, y_m), (6, 6), textcoords="offset points", fontsize=8, parse_math=False
+        )
     figure.colorbar(dots, ax=axes, label="Wake loss (%)", shrink=0.6)
     if land.exclusions or len(land.standing_m):
         figure.legend(loc="outside lower left", ncols=3, frameon=False)

@@ -11,6 +11,7 @@ from fitting.weibull import HOURS_PER_YEAR
 from monitor.errors import InputError
 from monitor.studies.layout import inputs
 from monitor.studies.layout.plot import draw_layout
+from monitor.studies.layout.turbines import Turbines, read_turbines, require_apart
 from monitor.studies.results import Progress, Results
 from monitor.studies.settings import read_study
 from siting.farm import Farm
@@ -25,27 +26,33 @@ def run_layout(
     path: Path, evaluate: Path | None, directions: int | None, seed: int | None, progress: Progress
 ) -> Results:
     study, paths = read_study(path, inputs.LayoutStudy)
-    farm, land = inputs.build_farm(study, directions), inputs.build_land(study, path)
+    farm, standing = inputs.build_farm(study, directions), inputs.read_standing(study.standing)
+    require_apart(standing, study.turbine.diameter_m, study.standing.file or path)
     results = Results(paths)
-    swarm_kw = None
     if evaluate:
         results.inputs.append(evaluate)
-        position_m = inputs.read_positions(evaluate)
-        if len(position_m) > inputs.MAX_TURBINES:
-            raise InputError(f"{evaluate}: holds more than {inputs.MAX_TURBINES} turbines")
+        new, swarm_kw = read_turbines(evaluate), None
+        require_apart(new.then(standing), study.turbine.diameter_m, evaluate)
+        land = inputs.build_land(study, path, standing.position_m, new.position_m)
     elif study.turbines:
+        land = inputs.build_land(study, path, standing.position_m)
         search = study.search if seed is None else msgspec.structs.replace(study.search, seed=seed)
         placed = place_turbines(farm, land, study.turbines, search.search(), progress)
-        position_m, swarm_kw = placed.position_m, placed.swarm_kw
-        results.files["layout.csv"] = pl.DataFrame(position_m, ["x_m", "y_m"], orient="row")
+        new, swarm_kw = Turbines.unnamed(placed.position_m), placed.swarm_kw
+        results.files["layout.csv"] = pl.DataFrame(new.position_m, ["x_m", "y_m"], orient="row")
     else:
         raise InputError(f"{path}: set `turbines` to the number to place, or pass --evaluate")
-    _account(results, farm, land, position_m, swarm_kw)
+    _account(results, farm, land, new.position_m, new.then(standing).names, swarm_kw)
     return results
 
 
 def _account(
-    results: Results, farm: Farm, land: Land, position_m: Floats, swarm_kw: float | None
+    results: Results,
+    farm: Farm,
+    land: Land,
+    position_m: Floats,
+    names: list[str],
+    swarm_kw: float | None,
 ) -> None:
     every_m = land.with_standing(position_m)
     power_kw = farm.power_kw(every_m)
@@ -58,14 +65,14 @@ def _account(
             f"Turbines can hide between {farm.directions.number} directions. "
             f"At 1° steps this layout's efficiency is {fine_kw / unwaked_kw:.2%}."
         )
-    breaches = land.breaches(position_m)
-    results.warnings += [f"{breach.capitalize()}." for breach in breaches[:BREACHES_SHOWN]]
+    breaches = land.breaches(position_m, names)
+    results.warnings += breaches[:BREACHES_SHOWN]
     if len(breaches) > BREACHES_SHOWN:
         results.warnings.append(f"{len(breaches) - BREACHES_SHOWN} more limits are broken.")
 
     turbines = pl.DataFrame(
         {
-            "turbine": np.arange(len(every_m)) + 1,
+            "turbine": names,
             "standing": np.arange(len(every_m)) >= len(position_m),
             "x_m": every_m[:, 0],
             "y_m": every_m[:, 1],

@@ -19,7 +19,7 @@ from monitor.errors import InputError
 from monitor.reading.columns.names import RANK_STEP, identify
 from monitor.reading.settings import InputSettings
 from monitor.studies import units
-from monitor.studies.columns import Columns
+from monitor.studies.columns import Columns, among
 from monitor.studies.mast.options import MastOptions
 from siting.atmosphere import density_aloft_kg_m3, height_factor
 
@@ -50,7 +50,7 @@ def read_record(path: Path, options: MastOptions, settings: InputSettings) -> Wi
         {
             "time": _times(columns, options, notes),
             "turbine": _turbines(columns),
-            "speed_ms": units.speed_ms(columns.readings(name), columns.unit(name)),
+            "speed_ms": units.speed_ms(*columns.measured(name, "wind_speed_ms")),
             "direction_deg": _directions(columns, options, notes),
             "density_kg_m3": STANDARD_DENSITY_KG_M3 if density_kg_m3 is None else density_kg_m3,
         }
@@ -109,6 +109,8 @@ def _times(columns: Columns, options: MastOptions, notes: list[str]) -> pl.Serie
 
 
 def _recognised(columns: Columns, field: str) -> str | None:
+    if (configured := getattr(columns.settings.columns, field)) is not None:
+        return columns.name(configured) if configured else None
     matches = {name: identify(name) for name in columns.table.frame.columns}
     ranks = {name: m.rank for name, m in matches.items() if m and m.field == field}
     return min((n for n in ranks if ranks[n] < _VAGUE_RANK), key=ranks.__getitem__, default=None)
@@ -132,7 +134,7 @@ def _pick_turbine(
     # A fitted curve may be named as SITE/TURBINE.
     name = turbine if turbine in names else turbine.rpartition("/")[2]
     if name not in names:
-        raise InputError(f"{path}: no rows of turbine {turbine!r}; it holds {', '.join(names)}")
+        raise InputError(f"{path}: no turbine {among(turbine, names)}")
     return samples.filter(pl.col("turbine") == name)
 
 
@@ -145,7 +147,7 @@ def _directions(columns: Columns, options: MastOptions, notes: list[str]) -> Flo
             notes.append("There is no rose; name a column of wind directions with --direction.")
             return None
         notes.append(f"The rose takes its directions from {name}; --direction picks another.")
-    return units.direction_deg(columns.readings(name), columns.unit(name))
+    return units.direction_deg(*columns.measured(name, "wind_direction_deg"))
 
 
 def _density(columns: Columns, options: MastOptions, notes: list[str]) -> Floats | None:
@@ -157,10 +159,10 @@ def _density(columns: Columns, options: MastOptions, notes: list[str]) -> Floats
     temp_c = np.full(rows, STANDARD_TEMP_K - ZERO_CELSIUS_K - LAPSE_RATE_K_M * sensors_m)
     pressure_hpa = np.full(rows, standard_pressure_hpa(sensors_m))
     if name := options.temperature:
-        temp_c = units.temperature_c(columns.readings(name), columns.unit(name))
+        temp_c = units.temperature_c(*columns.measured(name, "ambient_temp_c"))
         temp_c = _filled(temp_c, columns, name, "air temperature", notes)
     if name := options.pressure:
-        pressure_hpa = units.pressure_hpa(columns.readings(name), columns.unit(name))
+        pressure_hpa = units.pressure_hpa(*columns.measured(name, "pressure_hpa"))
         pressure_hpa = _filled(pressure_hpa, columns, name, "air pressure", notes)
     elif options.altitude_m is None:
         notes.append("Pressure is taken as at sea level; give --pressure or --altitude.")
