@@ -161,8 +161,6 @@ services:
     <<: *monitor
     profiles: [demo]
     command: [produce, --demo]
-    # A second start would move the sample to a later present, on top of the first.
-    restart: "no"
     depends_on:
       worker: {condition: service_healthy}
 

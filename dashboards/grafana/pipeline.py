@@ -16,7 +16,7 @@ def dashboard() -> Dashboard:
     content = [
         figure(
             "Workers last heard",
-            "Each worker writes a heartbeat every minute.",
+            "Workers write heartbeats even when no data comes.",
             "dateTimeFromNow",
             rows('SELECT last("lag") FROM "heartbeat" WHERE $timeFilter'),
             field="Time",

@@ -55,7 +55,8 @@ def test_images_are_pinned_ports_are_local_and_data_outlives_containers(services
     ports = [port for service in services.values() for port in service.get("ports", ())]
     assert len(ports) == 3
     assert all(port.startswith("127.0.0.1:") for port in ports)
-    assert all("healthcheck" in s for s in services.values() if s["restart"] != "no")
+    unchecked = {name for name, service in services.items() if "healthcheck" not in service}
+    assert unchecked == {"provisioning", "demo"}
     assert all(services[name]["volumes"] for name in ("kafka", "influxdb", "grafana"))
     [tickets] = services["dispatcher"]["volumes"]
     book = load_config(None, services["dispatcher"]["environment"]).tickets.database
