@@ -7,7 +7,6 @@ import msgspec
 import polars as pl
 import pytest
 from kafka import KafkaProducer
-from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.engine import SiteState
 from monitor.frames import to_records
@@ -19,7 +18,8 @@ from monitor.streamed.messages import MAX_MESSAGE_BYTES, encode_record
 from monitor.streamed.reference_topic import publish_references
 from monitor.streamed.worker.checkpoint import site_key
 from monitor.streamed.worker.site import Site
-from monitor.times import HOUR_S, SLOT_S, iso, to_datetime
+from monitor.times import HOUR_S, SLOT_S, to_datetime
+from tests.streamed.helpers import record
 from tests.support import command
 from tests.support.fleet import fleet, references_for
 from tests.support.processes import until
@@ -29,21 +29,6 @@ pytestmark = pytest.mark.services
 
 SITES = ["north", '风场 "A", it\'s=1\\b']
 NUMBERS = ("wind_speed_ms", "power_kw", "expected_kw", "deviation_kw", "z")
-
-
-def metric(worker, name, **labels):
-    families = text_string_to_metric_families(worker.get("/metrics").text)
-    return sum(
-        sample.value
-        for family in families
-        for sample in family.samples
-        if sample.name == f"turbine_monitor_{name}" and labels.items() <= sample.labels.items()
-    )
-
-
-def record(minute=0, **fields):
-    stamp = iso(to_datetime(1_700_000_400 + 60 * minute))
-    return {"time": stamp, "turbine": "T1", "wind_speed_ms": 8, "power_kw": 900} | fields
 
 
 def test_the_stream_gives_the_scores_and_alerts_of_a_replay(stack, tmp_path):
@@ -75,7 +60,7 @@ def test_the_stream_gives_the_scores_and_alerts_of_a_replay(stack, tmp_path):
     assert sorted(raised) == sorted(alert["id"] for alert in expected)
 
     assert len(stack.query("SELECT a FROM reference WHERE site = $site", site=SITES[1])) == 4
-    assert metric(worker, "rows_total", outcome="scored") > 0.99 * rows.height
+    assert worker.metric("turbine_monitor_rows_total", outcome="scored") > 0.99 * rows.height
     assert worker.get("/healthz").status_code == 200
     assert worker.terminate() == 0
     assert {json.loads(line)["level"] for line in worker.log_text().splitlines()} == {"info"}
@@ -107,7 +92,12 @@ def test_bad_messages_are_kept_and_stray_ones_find_their_site(stack):
     stack.send(record(20, site="far", temperatures_c={"main, bearing": 61}), partition=elsewhere)
 
     worker = stack.start("worker")
-    until(lambda: worker.listens() and metric(worker, "rows_total", outcome="rerouted") == 3)
+    until(
+        lambda: (
+            worker.listens()
+            and worker.metric("turbine_monitor_rows_total", outcome="rerouted") == 3
+        )
+    )
     stack.wait_until_consumed()
 
     letters = stack.messages("dead-letters")
@@ -118,7 +108,7 @@ def test_bad_messages_are_kept_and_stray_ones_find_their_site(stack):
     [reading] = stack.query("SELECT * FROM temperature")
     assert (reading["component"], reading["measured_c"]) == ("main, bearing", 61)
     assert stack.query("SELECT sum(rows) FROM reject")[0]["sum"] == len(bad)
-    assert metric(worker, "rejects_total") == len(bad)
+    assert worker.metric("turbine_monitor_rejects_total") == len(bad)
     holders = [m.partition for m in stack.messages("state") if m.key == site_key("far")]
     assert set(holders) == {1 - elsewhere}
 

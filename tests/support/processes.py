@@ -8,6 +8,7 @@ import subprocess
 import time
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 
 
 def until(condition, timeout_s=90, interval_s=0.1):
@@ -54,6 +55,15 @@ class Process:
 
     def get(self, path):
         return httpx.get(f"http://127.0.0.1:{self.port}{path}", trust_env=False, verify=False)
+
+    def metric(self, name, **labels):
+        """The sum of the samples of this name that have these labels."""
+        return sum(
+            sample.value
+            for family in text_string_to_metric_families(self.get("/metrics").text)
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        )
 
     def listens(self):
         self.check()

@@ -9,10 +9,10 @@ reporting-disabled = true
 reporting-enabled = false
 bind-address = "127.0.0.1:{backup_port}"
 [meta]
-dir = "{folder}/data/meta"
+dir = "{folder}/influx/meta"
 [data]
-dir = "{folder}/data/data"
-wal-dir = "{folder}/data/wal"
+dir = "{folder}/influx/data"
+wal-dir = "{folder}/influx/wal"
 query-log-enabled = false
 [monitor]
 store-enabled = false
@@ -22,6 +22,7 @@ log-enabled = false
 """
 
 _SECURITY = """
+max-row-limit = 10
 auth-enabled = true
 https-enabled = true
 https-certificate = "{certificate.public}"
@@ -30,7 +31,7 @@ https-private-key = "{certificate.private}"
 
 
 class Influxd:
-    """Given a certificate, it demands TLS and a password."""
+    """Given a certificate, it demands TLS and a password, and cuts answers at ten rows."""
 
     def __init__(self, folder, certificate=None):
         self.folder, self.port = folder, free_port()
@@ -47,7 +48,7 @@ class Influxd:
 
     def __exit__(self, *_):
         self.process.kill()
-        shutil.rmtree(self.folder / "data")
+        shutil.rmtree(self.folder / "influx")
 
     def start(self):
         command = ["influxd", "run", "-config", self._config]

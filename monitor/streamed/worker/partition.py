@@ -111,6 +111,8 @@ class Partition:
         async for fetch in self._telemetry.batches(self._position.next_offset, end):
             self._context.metrics.refetched.inc(len(fetch))
             await self._process(fetch)
+            self.checked_s = time.monotonic()
+            await self._report(end)
         self._position.next_offset = max(self._position.next_offset, end)
 
     async def _process(self, fetch: Fetch) -> None:

@@ -51,8 +51,9 @@ class _Tenure:
 
     def __init__(self, context: Context, number: int) -> None:
         self._context, self._number = context, number
-        self.inbox: asyncio.Queue[Fetch] = asyncio.Queue(maxsize=2)
-        self.stop = asyncio.Event()
+        self._has_failed = False
+        self._inbox: asyncio.Queue[Fetch] = asyncio.Queue(maxsize=2)
+        self._stop = asyncio.Event()
         self._partition: Partition | None = None
         self.task = asyncio.create_task(self._keep_running())
 
@@ -61,26 +62,38 @@ class _Tenure:
         partition = self._partition
         return partition is not None and time.monotonic() - partition.checked_s < _UNREADY_AFTER_S
 
+    async def deliver(self, fetch: Fetch) -> None:
+        """Waits while the partition is busy, which holds Faust back and bounds the memory.
+
+        A failed partition holds up no other: it will read what it missed from the log.
+        """
+        if not self._has_failed:
+            await self._inbox.put(fetch)
+
     async def end(self) -> None:
         """Let the batch in hand finish, but not wait out an outage: the next owner redoes it."""
-        self.stop.set()
+        self._stop.set()
         await asyncio.wait([self.task], timeout=_HAND_OVER_S)
         self.task.cancel()
         await asyncio.wait([self.task])
-        # Frees the agent, if it is waiting for room.
-        while not self.inbox.empty():
-            self.inbox.get_nowait()
+        self._empty_inbox()
         for gauge in (self._context.metrics.lag, self._context.metrics.reference_age):
             with suppress(KeyError):
                 gauge.remove(self._number)
 
+    def _empty_inbox(self) -> None:
+        """Frees the agent, if it is waiting for room."""
+        while not self._inbox.empty():
+            self._inbox.get_nowait()
+
     async def _keep_running(self) -> None:
-        while not self.stop.is_set():
+        while not self._stop.is_set():
             try:
                 with kafka_errors(self._context.config.kafka), suppress(ProducerFenced):
                     async with AsyncExitStack() as stack:
                         self._partition = await take_over(self._context, self._number, stack)
-                        await self._partition.run(self.inbox, self.stop)
+                        self._has_failed = False
+                        await self._partition.run(self._inbox, self._stop)
                         return
                 log.warning("Another worker took a partition", extra={"partition": self._number})
             except ServiceError as error:
@@ -89,9 +102,10 @@ class _Tenure:
                 raise
             except Exception:
                 log.exception("A partition failed, and starts again from its stored state")
-            self._partition = None
+            self._partition, self._has_failed = None, True
+            self._empty_inbox()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.stop.wait(), _RETRY_S)
+                await asyncio.wait_for(self._stop.wait(), _RETRY_S)
 
 
 class _Worker:
@@ -142,9 +156,8 @@ class _Worker:
             self._is_member = True
 
     async def _deliver(self, fetch: Fetch) -> None:
-        """Waits while the partition is busy, which holds Faust back and bounds the memory."""
         if tenure := self._tenures.get(fetch[0].partition):
-            await tenure.inbox.put(fetch)
+            await tenure.deliver(fetch)
 
     def _is_ready(self) -> bool:
         tenures = list(self._tenures.values())

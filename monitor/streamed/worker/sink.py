@@ -32,7 +32,7 @@ class Sink:
     ) -> list[Refusal]:
         """Return only once the server has answered for every line. Cancel it to give up.
 
-        `confirm` is awaited before each attempt, and raises if the lines are no longer ours to write.
+        `confirm` is awaited before each attempt, and raises if the partition is no longer ours.
         """
         pause_s = _FIRST_PAUSE_S
         while lines:

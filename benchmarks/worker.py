@@ -1,0 +1,99 @@
+"""Rows a second through one worker, from Kafka to InfluxDB, beside a Faust agent that does nothing.
+
+    python -m benchmarks.worker scada-2014-2015.csv.gz
+
+The file is La Haute Borne's. The rows wait in Kafka before the worker starts, and the clock runs
+from its first stored batch to its last. It takes about four minutes.
+"""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from benchmarks.servers import servers
+from monitor.frames import to_records
+from monitor.streamed.feed import open_feed
+from monitor.streamed.messages import encode_record
+from monitor.streamed.reference_topic import publish_references
+from tests.support.fleet import fleet, references_for
+from tests.support.processes import until
+
+SITES = [f"site {number}" for number in range(8)]
+
+
+def send_singly(stack, rows):
+    topic = stack.config.kafka.topic("telemetry")
+    for record in to_records(rows):
+        stack.producer.send(topic, encode_record(record), record.site.encode())
+    stack.producer.flush()
+
+
+def send_arrays(stack, rows):
+    """An array holds six hours of one site."""
+    with open_feed(stack.config.kafka) as feed:
+        for piece in rows.iter_slices(len(SITES) * 4 * 36):
+            feed.send(piece)
+
+
+def worker_speed(stack, total):
+    """Rows a second, and the worker's own CPU time for a row in µs."""
+    worker = stack.start("worker")
+
+    def sample(least):
+        done = worker.listens() and worker.metric("turbine_monitor_rows_total")
+        if done >= least:
+            return done, time.perf_counter(), worker.metric("process_cpu_seconds_total")
+        return None
+
+    first = until(lambda: sample(1))
+    # The last slots stay open, and are not counted.
+    last = until(lambda: sample(total - 100), 600, interval_s=0.2)
+    stack.wait_until_consumed()
+    assert stack.query("SELECT count(state) FROM score")[0]["count"] == total
+    assert worker.terminate() == 0
+    rows, wall_s, cpu_s = (after - before for before, after in zip(first, last, strict=True))
+    return rows / wall_s, cpu_s / rows * 1e6
+
+
+def idle_speed(stack, total):
+    script = Path(__file__).with_name("idle_faust.py")
+    topic = stack.config.kafka.topic("telemetry")
+    command = [sys.executable, "-P", script, stack.kafka.address, topic, str(total)]
+    done = subprocess.run(command, capture_output=True, check=True, timeout=600, cwd=stack.folder)
+    return float(done.stdout)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--rows", type=int, default=200_000)
+    parser.add_argument("--runs", type=int, default=3)
+    arguments = parser.parse_args()
+    rows = fleet(SITES, arguments.rows, arguments.data)
+    references = references_for(SITES, arguments.data)
+    idle, speeds = [], {send_singly: [], send_arrays: []}
+    with servers() as new_stack:
+        for _ in range(arguments.runs):
+            for send, found in speeds.items():
+                with new_stack(kafka_partitions=12) as stack:
+                    publish_references(stack.config, references)
+                    send(stack, rows)
+                    found.append(worker_speed(stack, rows.height))
+                    if send is send_singly:
+                        idle.append(idle_speed(stack, rows.height))
+    yardstick = statistics.median(idle)
+    print(f"{rows.height:,} rows; medians of {arguments.runs} runs")
+    print(f"idle Faust agent        {yardstick:8,.0f} messages/s")
+    for label, found in zip(("single records", "site arrays"), speeds.values(), strict=True):
+        rate, cpu_us = map(statistics.median, zip(*found, strict=True))
+        print(
+            f"worker, {label:15} {rate:8,.0f} rows/s, {rate / yardstick:.0%} of the idle agent; "
+            f"{cpu_us:.0f} µs of its own CPU a row"
+        )
+
+
+if __name__ == "__main__":
+    main()

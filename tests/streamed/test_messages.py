@@ -1,0 +1,103 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor.frames import to_records
+from monitor.records import Record
+from monitor.streamed.messages import Reason, decode_message, encode_messages, encode_record
+from tests.support.fleet import fleet
+
+NOW_S = 1_700_000_400
+GOOD = {"time": "2023-11-14T22:20:00Z", "turbine": "T1", "wind_speed_ms": 8, "power_kw": None}
+
+
+def decode(document):
+    return decode_message(json.dumps(document).encode(), NOW_S)
+
+
+def test_a_record_needs_four_fields_and_may_have_any_others():
+    assert decode(GOOD | {"vendor": {"x": 1}}) == ([Record(NOW_S, "default", "T1", 8.0, None)], [])
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    ["2023-11-15T06:20:00+08:00", "2023-11-14 22:20", "2023-11-14T22:20:00.250Z", "20231114T2220Z"],
+)
+def test_iso_stamps_in_their_usual_forms(stamp):
+    [record], _ = decode(GOOD | {"time": stamp})
+    assert record.time_s == NOW_S
+
+
+def test_a_numeric_status_is_text_and_an_empty_channel_is_dropped():
+    [record], _ = decode(GOOD | {"status": 7, "temperatures_c": {"gear": 61, "oil": None}})
+    assert (record.status, record.temperatures_c) == ("7", {"gear": 61.0})
+
+
+@pytest.mark.parametrize(
+    ("change", "reason", "word"),
+    [
+        ({"power_kw": "900"}, Reason.BAD_RECORD, "power_kw"),
+        ({"power_kw": True}, Reason.BAD_RECORD, "power_kw"),
+        ({"power_kw": 10**400}, Reason.BAD_RECORD, "range"),
+        ({"wind_speed_ms": float("inf")}, Reason.BAD_RECORD, "wind_speed_ms"),
+        ({"temperatures_c": {"gear": float("nan")}}, Reason.BAD_RECORD, "gear"),
+        ({"temperatures_c": {str(n): 1 for n in range(501)}}, Reason.BAD_RECORD, "500"),
+        ({"status": "x" * 1001}, Reason.BAD_RECORD, "status"),
+        ({"turbine": "\ud800"}, Reason.BAD_RECORD, "surrogate"),
+        ({"time": NOW_S}, Reason.BAD_RECORD, "time"),
+        ({"time": "2023-11-14"}, Reason.BAD_TIME, "ISO 8601"),
+        ({"time": "2023-02-30T00:00:00Z"}, Reason.BAD_TIME, "ISO 8601"),
+        ({"time": "1970-01-01T00:00:00Z"}, Reason.BAD_TIME, "before 1980"),
+        ({"time": "2023-11-16T00:00:00Z"}, Reason.BAD_TIME, "ahead"),
+        ({"turbine": " "}, Reason.BAD_NAME, "blank"),
+        ({"site": "x" * 201}, Reason.BAD_NAME, "200"),
+        ({"site": "north\\"}, Reason.BAD_NAME, "backslash"),
+        ({"temperatures_c": {"a\nb": 1}}, Reason.BAD_NAME, "control"),
+    ],
+)
+def test_a_bad_record_is_named_and_spoils_no_other(change, reason, word):
+    records, [fault] = decode([GOOD, GOOD | change, GOOD | {"turbine": "T2"}])
+    assert [record.turbine for record in records] == ["T1", "T2"]
+    assert fault.reason is reason
+    assert fault.detail.startswith("record 2: ") and word in fault.detail
+
+
+@pytest.mark.parametrize("value", [b"{", b"\xff\xfe\x00", b"[" * 100_000, b"9" * 5000 + b"x"])
+def test_what_is_not_json(value):
+    records, [fault] = decode_message(value, NOW_S)
+    assert (records, fault.reason) == ([], Reason.NOT_JSON)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_json_as_windows_tools_write_it(encoding):
+    assert decode_message(json.dumps(GOOD).encode(encoding), NOW_S) == decode(GOOD)
+
+
+def test_a_flood_of_bad_records_is_counted_without_being_read():
+    _, faults = decode([1] * 500_000)
+    assert len(faults) == 1001
+    assert sum(fault.rows for fault in faults) == 500_000
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.text(st.characters(codec=None)),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    max_leaves=5,
+)
+
+
+@given(st.sampled_from([*GOOD, "site", "status", "temperatures_c", "pitch_deg"]), JSON)
+def test_any_value_gives_a_record_or_a_fault(field, value):
+    records, faults = decode(GOOD | {field: value})
+    assert len(records) + len(faults) == 1
+
+
+def test_real_records_survive_the_trip_in_messages_that_any_broker_takes():
+    records = to_records(fleet(["风场"], 20_000))
+    records[0].status, records[0].temperatures_c = "run", {"gear": 61.5}
+    messages = list(encode_messages(records))
+    assert len(messages) > 1 and max(map(len, messages)) < 1_000_000
+    assert [r for message in messages for r in decode_message(message, NOW_S)[0]] == records
+    assert decode_message(encode_record(records[0]), NOW_S) == (records[:1], [])
