@@ -11,8 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from fitting.arrays import Floats, Ints
 from fitting.three_stage.model import Plane, rounded
 
-MAX_CLUSTERS = 7
-_FINE_CLUSTERS = 4
+_LEAST_CLUSTERS = (2, 4, 8)
 _WARD_ROWS = 1000
 """Ward's method takes memory and time by the square of the rows, so it sees a sample."""
 _ROUTING_ROWS = 4000
@@ -27,14 +26,16 @@ def count_clusters(heights: Floats, least: int, most: int) -> int:
     return int(np.argmax(last[:-1] - last[1:])) + least
 
 
-def divisions(inputs: Floats, target: Floats, rng: np.random.Generator) -> list[list[Plane]]:
+def divisions(
+    inputs: Floats, target: Floats, max_clusters: int, rng: np.random.Generator
+) -> list[list[Plane]]:
     """Ways to divide the rows, coarse first, each as one routing plane a cluster.
 
-    Ward's largest jump is nearly always the last, to two clusters, so the largest at four or
-    more is offered too. Clusters are formed on the inputs (one row each) and the target together.
-    A new row has no target, which is why it takes a classifier to place it.
+    Ward's largest jump is nearly always the last, to two clusters, so the largest from four up
+    and from eight up are offered too. Clusters are formed on the inputs (one row each) and the
+    target together. A new row has no target, which is why it takes a classifier to place it.
     """
-    most = min(MAX_CLUSTERS, len(target) // (_ROWS_PER_INPUT * (len(inputs) + 1)))
+    most = min(max_clusters, len(target) // (_ROWS_PER_INPUT * (len(inputs) + 1)))
     if most < 2:
         return []
     sample = rng.permutation(len(target))[:_ROUTING_ROWS]
@@ -43,7 +44,7 @@ def divisions(inputs: Floats, target: Floats, rng: np.random.Generator) -> list[
     standard = (points - points.mean(axis=0)) / np.where(spread > 0, spread, 1)
     seen = standard[:_WARD_ROWS]
     tree = ward(seen)
-    counts = {count_clusters(tree[:, 2], n, most) for n in (2, _FINE_CLUSTERS) if n <= most}
+    counts = {count_clusters(tree[:, 2], n, most) for n in _LEAST_CLUSTERS if n <= most}
 
     found = []
     for count in sorted(counts):

@@ -50,14 +50,14 @@ def grow_network(
         final = _solve((fit_gram + rank_gram)[order], (fit_moments + rank_moments)[order])
         for pair, coefficients in zip(order, final, strict=True):
             neurons.append(_neuron(offered[u[pair]], offered[v[pair]], coefficients))
-            pool.append(_fire(neurons[-1], pool))
+            pool.append(fire(neurons[-1], pool))
     return _ancestry(neurons, best, len(given)), pool[best]
 
 
 def retune_network(
     neurons: tuple[Neuron, ...], values: Floats, target: Floats, weights: Floats
 ) -> tuple[tuple[Neuron, ...], Floats]:
-    """The same wiring with its coefficients fitted anew, and its estimate (or the last variable)."""
+    """The same wiring with new coefficients, and its estimate (or else the last variable)."""
     pool = list(values)
     retuned = []
     for old in neurons:
@@ -65,7 +65,7 @@ def retune_network(
         terms = np.array([np.ones(len(x)), x, y, x * x, y * y, x * y])
         weighted = terms * weights
         retuned.append(_neuron(old.u, old.v, _solve(weighted @ terms.T, weighted @ target)))
-        pool.append(_fire(retuned[-1], pool))
+        pool.append(fire(retuned[-1], pool))
     return tuple(retuned), pool[-1]
 
 
@@ -74,7 +74,7 @@ def _neuron(u: int, v: int, coefficients: Floats) -> Neuron:
     return Neuron(u, v, (a, b, c, d, e, f))
 
 
-def _fire(neuron: Neuron, pool: list[Floats]) -> Floats:
+def fire(neuron: Neuron, pool: list[Floats]) -> Floats:
     a, b, c, d, e, f = neuron.coefficients
     u, v = pool[neuron.u], pool[neuron.v]
     return np.clip(a + u * (b + d * u + f * v) + v * (c + e * v), -ESTIMATE_LIMIT, ESTIMATE_LIMIT)

@@ -21,18 +21,19 @@ _MIN_GAIN = 0.01
 _MIN_SHARE = 0.01
 _MIN_NETWORK_ROWS = 20
 _RIDGE = 1e-9
-_CLUSTER_RIDGE = 1e-4
-"""Within a cluster some inputs barely vary, and their slopes need holding down."""
+_CLUSTER_RIDGE = 0.07
+"""Within a cluster some inputs barely vary. This many rows' weight holds their slopes down."""
 _POLISH_ROUNDS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     seed: int = 0
-    max_inflation: float = 100.0
+    max_inflation: float = 1000.0
     """The largest variance inflation factor allowed among the inputs."""
     block_rows: int = 1
     """Consecutive rows held out together. In a time series, neighbours give each other away."""
+    max_clusters: int = 12
     population: int = 300
     generations: int = 25
 
@@ -67,6 +68,7 @@ class _Rows:
     """Weight 1 on the rows that judge the stages, and that nothing is fitted to."""
     ranking: Floats
     """Weight 1 on the fifth of the other rows that ranks GMDH's pairs."""
+    cluster_ridge: float
 
     def error(self, estimate: Floats, weights: Floats | float = 1.0) -> float:
         """Summed absolute deviation of the held-out rows."""
@@ -112,7 +114,8 @@ def fit_three_stage(columns: Columns, target: Floats, options: Options | None = 
     selection = select_inputs(training, scaled[seen], options.max_inflation)
     inputs = [to_unit(as_numbers(s, columns[s.name]), s.low, s.high) for s in selection.inputs]
     matrix = np.clip(np.reshape(inputs, (len(inputs), len(target))), -1, 1)
-    rows = _Rows(matrix, scaled, held_out.astype(np.float64), ranking)
+    ridge = _CLUSTER_RIDGE * options.block_rows / len(target)
+    rows = _Rows(matrix, scaled, held_out.astype(np.float64), ranking, ridge)
 
     linear = sum(selection.linear)
     plane = _fit_plane(matrix[:linear], scaled, 1 - rows.held_out) + (0.0,) * (len(inputs) - linear)
@@ -148,12 +151,13 @@ def _fit_clusters(
     # Clusters may pay only once they are curved, so both ways are taken through GMDH.
     plain, parts = whole, _add_networks(rows, whole)
     seen = rows.held_out == 0
-    for routings in divisions(rows.inputs[:, seen], rows.target[seen], rng):
-        divided = _divide(rows, routings)
+    routings = divisions(rows.inputs[:, seen], rows.target[seen], options.max_clusters, rng)
+    tried = [_divide(rows, planes) for planes in routings]
+    for divided in tried:
         curved = _add_networks(rows, divided)
-        if kept := rows.improves(_blend(curved), _blend(parts)):
+        if rows.improves(_blend(curved), _blend(parts)):
             plain, parts = divided, curved
-        steps.append((f"{len(divided)} clusters", rows.error(_blend(divided)), kept))
+    steps += [(f"{len(way)} clusters", rows.error(_blend(way)), way is plain) for way in tried]
     steps.append(("GMDH", rows.error(_blend(parts)), parts is not plain))
 
     corrected = [_add_correction(rows, part, options, rng) for part in parts]
@@ -167,7 +171,8 @@ def _divide(rows: _Rows, routings: list[Plane]) -> list[_Part]:
     for routing, share in zip(
         routings, shares(np.array(list(map(rows.along, routings)))), strict=True
     ):
-        plane = _fit_plane(rows.inputs, rows.target, share * (1 - rows.held_out), _CLUSTER_RIDGE)
+        weights = share * (1 - rows.held_out)
+        plane = _fit_plane(rows.inputs, rows.target, weights, rows.cluster_ridge)
         parts.append(_Part(Cluster(routing, plane), share, _bounded(rows.along(plane))))
     return parts
 
@@ -212,7 +217,7 @@ def _polish(rows: _Rows, part: _Part) -> _Part:
     miss = np.abs(rows.target - part.estimate)
     usual = max(float(np.average(miss, weights=part.share)), _RIDGE)
     weights = part.share * usual / np.maximum(miss, usual)
-    ridge = _CLUSTER_RIDGE if part.share.min() < 1 else _RIDGE
+    ridge = rows.cluster_ridge if part.share.min() < 1 else _RIDGE
     plane = _fit_plane(rows.inputs, rows.target, weights, ridge)
     offered = np.vstack([rows.inputs, _bounded(rows.along(plane))])
     neurons, estimate = retune_network(part.cluster.neurons, offered, rows.target, weights)
@@ -230,7 +235,8 @@ def _training_weights(rows: _Rows, part: _Part) -> Floats:
 def _fit_plane(inputs: Floats, target: Floats, weights: Floats, ridge: float = _RIDGE) -> Plane:
     design = np.vstack([np.ones(len(target)), inputs])
     weighted = design * weights
-    gram = weighted @ design.T + ridge * weights.sum() * np.eye(len(design))
+    slopes_only = np.diag(np.arange(len(design)) > 0)
+    gram = weighted @ design.T + ridge * weights.sum() * slopes_only
     return rounded(np.linalg.solve(gram, weighted @ target))
 
 

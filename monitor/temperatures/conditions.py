@@ -20,13 +20,13 @@ _AVERAGES_MIN = {
     "ambient_temp_c": (120, 480),
 }
 """Each signal, and the time constants of its exponential averages."""
-SIGNAL_OF = {
-    name: signal
+INPUTS = tuple(
+    name
     for signal, spans in _AVERAGES_MIN.items()
     for name in (signal, *(f"{signal}_{span}min" for span in spans))
-}
-INPUTS = tuple(SIGNAL_OF)
+)
 LOAD = INPUTS.index("power_squared_mw2_120min")
+LONG_LOAD = INPUTS.index("power_squared_mw2_480min")
 AMBIENT = INPUTS.index("ambient_temp_c_120min")
 
 _MAX_GAP_S = HOUR_S

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,8 +12,9 @@ from fitting.arrays import Floats, Ints, Mask
 from monitor.alerts import Alert
 from monitor.frames import RECORD_SCHEMA, temperature_channels, to_records
 from monitor.records import TEMPERATURE_PREFIX
+from monitor.temperatures.components import component_of
 from monitor.temperatures.conditions import INPUTS, Conditions, observe
-from monitor.temperatures.sensors import MAX_C, MAX_STEP_C, MIN_C
+from monitor.temperatures.sensors import MAX_C, MAX_STEP_C, MIN_C, TOGETHER
 from monitor.times import DAY_S, HOUR_S, SLOT_S, to_seconds
 
 _MIN_COVERAGE = 0.7
@@ -35,12 +37,25 @@ class History:
     def sound_rows(self, channel: str) -> Mask:
         """Rows fit to learn from. With no alerts to go by, bad readings must be found here."""
         readings_c = self.readings_c[channel]
-        impossible = (readings_c < MIN_C) | (readings_c > MAX_C)
+        suspect = (readings_c < MIN_C) | (readings_c > MAX_C) | self._jumps(channel) | self._upsets
+        # A sensor that has jumped is not believed until it moves again.
+        runs = np.cumsum(np.diff(readings_c, prepend=np.nan) != 0)
+        near = maximum_filter1d(np.isin(runs, runs[suspect]), 2 * _SUSPECT_ROWS + 1)
+        return np.asarray(self.complete & np.isfinite(readings_c) & ~near)
+
+    def _jumps(self, channel: str) -> Mask:
         jumps = self.steps_c(channel) > MAX_STEP_C
         # A channel that often moves this fast, such as a brake's, does so by nature.
-        suspect = impossible | (jumps & (jumps.sum() < len(jumps) / 100))
-        near = maximum_filter1d(suspect, 2 * _SUSPECT_ROWS + 1)
-        return np.asarray(self.complete & np.isfinite(readings_c) & ~near)
+        return np.asarray(jumps & (jumps.sum() < len(jumps) / 100))
+
+    @cached_property
+    def _upsets(self) -> Mask:
+        """Rows in which many channels jump, so that the others' smaller steps are suspect too."""
+        jumped: dict[str, Mask] = {}
+        for channel in self.readings_c:
+            component = component_of(channel)
+            jumped[component] = self._jumps(channel) | jumped.get(component, False)
+        return np.asarray(np.sum(list(jumped.values()), axis=0) >= TOGETHER)
 
     def steps_c(self, channel: str) -> Floats:
         """Each reading's change from the slot before; NaN after a gap."""

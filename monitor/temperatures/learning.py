@@ -19,7 +19,7 @@ from fitting.three_stage.prediction import Predictor
 from fitting.three_stage.training import Options, fit_three_stage
 from monitor.alerts import Alert, Kind
 from monitor.temperatures.components import channels_of
-from monitor.temperatures.conditions import AMBIENT, INPUTS, LOAD
+from monitor.temperatures.conditions import AMBIENT, INPUTS, LOAD, LONG_LOAD
 from monitor.temperatures.history import History, read_history
 from monitor.temperatures.models import ChannelModel, TemperatureModels
 from monitor.temperatures.sensors import MAX_STEP_C
@@ -120,6 +120,7 @@ def _is_due(history: History, rows: Mask, old: ChannelModel, now: datetime) -> b
 def _familiar(history: History, channel: ChannelModel) -> Mask:
     used = [INPUTS.index(source.name) for source in channel.model.inputs]
     known: Mask = history.inputs[LOAD] <= channel.max_load_mw2
+    known &= history.inputs[LONG_LOAD] <= channel.max_long_load_mw2
     if channel.ambient_range_c:
         low, high = channel.ambient_range_c
         known &= (history.inputs[AMBIENT] >= low) & (history.inputs[AMBIENT] <= high)
@@ -209,13 +210,15 @@ def _fit(
         limit_c=round(max(settings.min_excess_c, _LIMIT_SIGMAS * daily_sigma_c, 1.5 * fit.mad), 2),
         max_step_c=round(max(MAX_STEP_C, 2 * float(np.quantile(steps_c, 0.995))), 1),
         max_load_mw2=float(np.quantile(history.inputs[LOAD, rows], 0.995).round(6)),
+        max_long_load_mw2=float(np.quantile(history.inputs[LONG_LOAD, rows], 0.995).round(6)),
         ambient_range_c=ambient_range_c,
     )
 
 
 def fitting_options(seed: int, stride: int = 1) -> Options:
-    """Six-hour blocks are held out, and a small population keeps a channel under a second."""
-    return Options(seed=seed, block_rows=_DAY_ROWS // 4 // stride, population=100, generations=10)
+    """Six-hour blocks are held out, and a small search keeps a channel under a second."""
+    block_rows = _DAY_ROWS // 4 // stride
+    return Options(seed=seed, block_rows=block_rows, max_clusters=7, population=100, generations=10)
 
 
 def _expected_c(model: ThreeStageModel, history: History) -> Floats:

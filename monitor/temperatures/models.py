@@ -9,7 +9,10 @@ import numpy as np
 from fitting.arrays import Mask
 from fitting.three_stage.model import ThreeStageModel
 from fitting.three_stage.prediction import Predictor
-from monitor.temperatures.conditions import INPUTS
+from monitor.temperatures.conditions import INPUTS, LOAD, LONG_LOAD
+
+_LOAD_MARGIN = 1.15
+"""Further above the highest load that it has seen, a model is wrong by tens of degrees."""
 
 
 class ChannelModel(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -25,7 +28,8 @@ class ChannelModel(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True
     max_step_c: float
     """The largest change between two records that is believed."""
     max_load_mw2: float
-    """Above this recent mean of squared power, the model is guessing."""
+    max_long_load_mw2: float
+    """The highest two-hour and eight-hour means of squared power that it has seen."""
     ambient_range_c: tuple[float, float] | None = None
     """The weather that it has seen; none for a turbine that reports no ambient temperature."""
     rise_c: float = 0.0
@@ -39,6 +43,12 @@ class ChannelModel(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True
         for source in self.model.inputs:
             if source.name not in INPUTS:
                 raise ValueError(f"unknown temperature input {source.name!r}")
+
+    def knows_load(self, inputs: list[float]) -> bool:
+        return (
+            inputs[LOAD] <= _LOAD_MARGIN * self.max_load_mw2
+            and inputs[LONG_LOAD] <= _LOAD_MARGIN * self.max_long_load_mw2
+        )
 
 
 class TemperatureModels(msgspec.Struct, frozen=True, kw_only=True, dict=True):

@@ -8,9 +8,11 @@ MIN_C, MAX_C = -60.0, 200.0
 """Class H insulation, the hottest in a turbine, is rated to 180 °C."""
 MAX_STEP_C = 40.0
 """Between consecutive ten-minute means. Windings at a full-load start or trip move by 15 °C."""
+TOGETHER = 3
+"""Sensors on this many components that fail in one record have one cause."""
 _QUIET_S = DAY_S
 """A sensor is trusted again after this long without a bad reading."""
-FROZEN_S = 6 * HOUR_S
+_FROZEN_S = 6 * HOUR_S
 _FROZEN_SWING_C = 15.0
 """A thermostat holds a reading still too, so it is frozen only if it should have moved this far."""
 
@@ -19,6 +21,8 @@ class Fault(msgspec.Struct, array_like=True, gc=False):
     started_s: int
     last_s: int
     evidence: str
+    component: str = ""
+    """That of the alert which tells of it."""
 
 
 class Sensor(msgspec.Struct, array_like=True, gc=False):
@@ -49,7 +53,7 @@ def check_reading(
             f"jumped from {sensor.reading_c:.4g} to {reading_c:.4g} °C "
             f"in {duration_text(now_s - sensor.seen_s)}"
         )
-    elif sensor.expected_range_c and now_s - sensor.unchanged_since_s >= FROZEN_S:
+    elif sensor.expected_range_c and now_s - sensor.unchanged_since_s >= _FROZEN_S:
         low, high = sensor.expected_range_c
         if high - low > _FROZEN_SWING_C:
             started_s = sensor.unchanged_since_s
@@ -61,5 +65,7 @@ def check_reading(
     if evidence:
         sensor.fault = sensor.fault or Fault(started_s, now_s, evidence)
         sensor.fault.last_s = now_s
-    elif sensor.fault and now_s - sensor.fault.last_s >= _QUIET_S:
-        sensor.fault = None
+    elif fault := sensor.fault:
+        has_moved_on = sensor.unchanged_since_s > fault.last_s
+        if has_moved_on and now_s - fault.last_s >= _QUIET_S:
+            sensor.fault = None

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import msgspec
 
 from monitor.alerts import Kind
-from monitor.engine.findings import Finding
+from monitor.findings import Finding
 from monitor.records import Record
 from monitor.temperatures.components import SENSOR_SUFFIX, WHOLE_TURBINE, component_of
-from monitor.temperatures.conditions import AMBIENT, LOAD, Conditions, observe
-from monitor.temperatures.excess import LOAD_MARGIN, Excess, Peak, add_reading
+from monitor.temperatures.conditions import AMBIENT, Conditions, observe
+from monitor.temperatures.excess import Excess, Peak, add_reading
 from monitor.temperatures.models import ChannelModel, TemperatureModels
-from monitor.temperatures.sensors import MAX_STEP_C, Fault, Sensor, check_reading
-from monitor.times import DAY_S
+from monitor.temperatures.sensors import MAX_STEP_C, TOGETHER, Fault, Sensor, check_reading
+from monitor.times import DAY_S, to_seconds
 
 _CLEARING_LEVEL = 0.75
-_CLEARING_S = DAY_S
+_CLEARING_S = 2 * DAY_S
 """An alert clears after this long below `_CLEARING_LEVEL` of its limit."""
 _CRITICAL_C = 15.0
 _FORGET_S = 7 * DAY_S
@@ -49,7 +49,7 @@ class TemperatureWatch(msgspec.Struct, omit_defaults=True):
 
 
 class _Heat(NamedTuple):
-    """A channel's lasting excess as a multiple of its limit."""
+    """A channel's excess as a multiple of its limit."""
 
     level: float
     channel: str
@@ -78,7 +78,7 @@ def watch_temperatures(
         check_reading(channel.sensor, now_s, float(reading_c), expected_c, max_step_c)
         if model is None or expected_c is None or channel.sensor.fault or not settled:
             continue
-        if inputs[LOAD] <= LOAD_MARGIN * model.max_load_mw2:
+        if model.knows_load(inputs):
             channel.excess, channel.judged_s = channel.excess or Excess(now_s), now_s
             add_reading(channel.excess, model, now_s, float(reading_c), expected_c, inputs[AMBIENT])
 
@@ -86,7 +86,8 @@ def watch_temperatures(
     if faults or watch.sensor_faults:
         _update_sensor_faults(watch, faults)
     _update_episodes(watch, _hottest(watch, known, threshold_factor), now_s)
-    findings = [_overheating(component, episode) for component, episode in watch.episodes.items()]
+    findings = _end_episodes(watch, known, now_s) if watch.episodes else []
+    findings += [_overheating(component, episode) for component, episode in watch.episodes.items()]
     return expected or None, [*findings, *watch.sensor_faults.values()]
 
 
@@ -106,21 +107,28 @@ def _tidy(watch: TemperatureWatch, now_s: int) -> dict[str, Fault]:
 
 
 def _update_sensor_faults(watch: TemperatureWatch, faults: dict[str, Fault]) -> None:
-    """One finding a component, which keeps its first evidence for as long as it lasts."""
-    current: dict[str, Finding] = {}
-    for name, fault in sorted(faults.items()):
-        component = component_of(name) + SENSOR_SUFFIX
-        current[component] = (
-            watch.sensor_faults.get(component)
-            or current.get(component)
-            or Finding(
-                kind=Kind.SENSOR_FAULT,
-                component=component,
-                started_s=fault.started_s,
-                summary=f"Temperature {name} {fault.evidence}; check the {component} and its wiring.",
+    """One finding a component, or one for many that fail at once. It keeps its first evidence."""
+    new = {name: fault for name, fault in sorted(faults.items()) if not fault.component}
+    components = sorted(set(map(component_of, new)))
+    for name, fault in new.items():
+        if len(components) >= TOGETHER:
+            fault.component = f"{len(new)} temperature sensors"
+            advice = (
+                f"{len(new) - 1} more failed with it ({', '.join(components)}), "
+                "so check the input module and wiring that they share"
             )
+        else:
+            fault.component = component_of(name) + SENSOR_SUFFIX
+            advice = f"check the {fault.component} and its wiring"
+        finding = Finding(
+            kind=Kind.SENSOR_FAULT,
+            component=fault.component,
+            started_s=fault.started_s,
+            summary=f"Temperature {name} {fault.evidence}; {advice}.",
         )
-    watch.sensor_faults = current
+        watch.sensor_faults.setdefault(fault.component, finding)
+    for component in watch.sensor_faults.keys() - {fault.component for fault in faults.values()}:
+        del watch.sensor_faults[component]
 
 
 def _hottest(
@@ -128,7 +136,7 @@ def _hottest(
 ) -> dict[str, _Heat]:
     """Each component's hottest channel, or nothing while there is no chance of an alert."""
     levels = {
-        name: channel.excess.lasting_c / (known[name].limit_c * threshold_factor)
+        name: channel.excess.level(known[name].limit_c * threshold_factor)
         for name, channel in watch.channels.items()
         if channel.excess and name in known
     }
@@ -163,9 +171,27 @@ def _update_episodes(watch: TemperatureWatch, hottest: dict[str, _Heat], now_s: 
         episode.last_hot_s = now_s
         if peak.excess_c > episode.peak.excess_c:
             episode.channel, episode.peak = heat.channel, peak
+
+
+def _end_episodes(
+    watch: TemperatureWatch, known: dict[str, ChannelModel], now_s: int
+) -> list[Finding]:
+    """Drop those that have cooled. Returns a last word on any that only the model has cooled."""
+    last_words = []
     for component, episode in list(watch.episodes.items()):
-        if now_s - episode.last_hot_s >= _CLEARING_S:
-            del watch.episodes[component]
+        if now_s - episode.last_hot_s < _CLEARING_S:
+            continue
+        del watch.episodes[component]
+        # The next alert must start after this one, or it would take this one's identity.
+        for name, channel in watch.channels.items():
+            if channel.excess and component in (component_of(name), WHOLE_TURBINE):
+                channel.excess.onset_s, channel.excess.peak = now_s, None
+        model = known.get(episode.channel)
+        if model and model.accepted and to_seconds(model.accepted) > episode.started_s:
+            finding = _overheating(component, episode)
+            summary = f"{finding.summary} It has held steady, and is now taken as normal."
+            last_words.append(msgspec.structs.replace(finding, summary=summary, last=True))
+    return last_words
 
 
 def _overheating(component: str, episode: Episode) -> Finding:

@@ -1,0 +1,1 @@
+"""The three-stage model on any table: what the `model` commands do."""
