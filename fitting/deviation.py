@@ -13,7 +13,7 @@ from fitting.arrays import Floats, Ints
 
 Z_LIMIT = 4.0
 """Deviations are clipped here, so that a gust or a part-slot stop cannot outweigh a day."""
-SHARE_RANGE = (0.15, 0.92)
+SHARE_RANGE = (0.2, 0.92)
 """The part of the curve that shows a loss: below is noise, and above the pitch makes it up."""
 SECTORS = 36
 HOURS = 24
@@ -61,6 +61,10 @@ class DeviationModel(msgspec.Struct, frozen=True, kw_only=True):
             + self.per_neighbour_z * neighbour_z
             + self.per_neighbour_gap * neighbour_gap
         )
+
+
+def clipped(z: float) -> float:
+    return -Z_LIMIT if z < -Z_LIMIT else Z_LIMIT if z > Z_LIMIT else z
 
 
 def _waves(steps: int, harmonics: int) -> Floats:

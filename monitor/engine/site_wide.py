@@ -116,7 +116,7 @@ def _open(kind: Kind, own: dict[str, Finding], findings: Findings, slot: Slot) -
 def _can_show(kind: Kind, name: str, slot: Slot) -> bool:
     """A silent turbine cannot show a stop, nor a stopped one a cap."""
     watch = slot.watches[name]
-    if kind is Kind.NO_DATA:
+    if kind in (Kind.NO_DATA, Kind.ICING):
         return True
     if watch.gap and watch.gap.confirmed:
         return False

@@ -4,7 +4,7 @@ import msgspec
 from msgspec.structs import replace
 
 from monitor.alerts import ANEMOMETER, Kind
-from monitor.engine.detectors import caps, icing, losses, sensors, silence, stops
+from monitor.engine.detectors import caps, decline, icing, losses, sensors, silence, stops
 from monitor.engine.neighbours import Neighbours
 from monitor.engine.scoring import Row
 from monitor.engine.settings import DetectionSettings
@@ -137,8 +137,8 @@ def findings(watch: Watch, reference: Reference | None, slot_s: int) -> list[Fin
             found.append(sensors.fault_finding(name, fault))
     if watch.cap or watch.performance.loss or odd:
         found += _against_curve(watch, slot_s)
-    if reference and reference.baseline and (decline := reference.baseline.decline):
-        found += filter(None, [losses.decline_finding(decline, slot_s)])
+    if reference and reference.baseline and reference.baseline.decline:
+        found += filter(None, [decline.finding(reference.baseline.decline, slot_s)])
     return found
 
 

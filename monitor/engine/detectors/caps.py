@@ -1,5 +1,8 @@
 """`derated`: power held flat at a level that the wind would have carried it past."""
 
+import math
+from collections.abc import Sequence
+
 import msgspec
 
 from monitor.alerts import Kind
@@ -7,17 +10,21 @@ from monitor.engine.scoring import Row
 from monitor.engine.severity import is_costly
 from monitor.findings import Finding
 from monitor.scores import State
-from monitor.times import DAY_S, SLOT_H, SLOT_S, duration_text
+from monitor.times import DAY_S, HOUR_S, SLOT_H, SLOT_S, duration_text
 
 RECENT_ROWS = 12
+RECENT_S = 3 * HOUR_S
+EXACT_ROWS = 3
 RAISE_ROWS = 4
+SLOW_ROWS = 6
 FLAT_SHARE = 0.0075
 """Rows this close, as a share of full power, are at one level."""
-EXACT_SHARE = 0.0005
+EXACT_SHARE = 0.0002
 """Chance does not put rows this close, so they need less wind behind them."""
-MOVE_RATIO = 8.0
+MOVE_RATIO = 6.0
 """Expected power must have moved this many times as far as the power did."""
 DEPTH_SHARE = 0.04
+DEEP_SHARE = 0.1
 DEPTH_SIGMAS = 2.0
 LOWEST_SHARE = 0.02
 CLEAR_ROWS = 3
@@ -45,7 +52,7 @@ def follow(cap: Cap | None, recent: Recent, row: Row, slot_s: int, factor: float
     power_kw = row.power_kw
     recent.append((slot_s, power_kw, row.expected_kw))
     del recent[:-RECENT_ROWS]
-    found = _find(recent, row, factor) if row.z < 0 else None
+    found = _find(recent, row, slot_s, factor) if row.z < 0 else None
     if cap is None:
         if found:
             row.mark(State.DERATED, row.shortfall_kwh)
@@ -69,36 +76,40 @@ def follow(cap: Cap | None, recent: Recent, row: Row, slot_s: int, factor: float
     return cap if cap.good < CLEAR_ROWS else None
 
 
-def _find(recent: Recent, row: Row, factor: float) -> Cap | None:
+def _find(recent: Recent, row: Row, slot_s: int, factor: float) -> Cap | None:
     """The cap that the newest row sits on, if the rows since the last higher one show it."""
     full_kw, level_kw = row.full_kw, row.power_kw
     top_kw, bottom_kw = level_kw + FLAT_SHARE * full_kw, level_kw - FLAT_SHARE * full_kw
     flat = []
     for entry in reversed(recent):
-        if entry[1] > top_kw:
+        if entry[1] > top_kw or slot_s - entry[0] > RECENT_S:
             break
         if entry[1] >= bottom_kw:
             flat.append(entry)
-    if len(flat) < RAISE_ROWS - 1 or not LOWEST_SHARE < level_kw / full_kw < 1 - DEPTH_SHARE:
+    if len(flat) < EXACT_ROWS or not LOWEST_SHARE < level_kw / full_kw < 1 - DEPTH_SHARE:
         return None
     times_s, powers_kw, expected_kw = zip(*flat, strict=True)
-    spread_kw = max(powers_kw) - min(powers_kw)
-    depth_kw = max(expected_kw) - level_kw
-    if spread_kw <= EXACT_SHARE * full_kw:
-        shown = len(flat) >= (RAISE_ROWS - 1) * factor and depth_kw >= row.sigma_kw
-    else:
-        moved = max(expected_kw) - min(expected_kw) >= MOVE_RATIO * spread_kw
-        shown = (
-            len(flat) >= RAISE_ROWS * factor
-            and (moved or min(expected_kw) >= (1 - DEPTH_SHARE) * full_kw)
-            and (sum(expected_kw) - sum(powers_kw)) / len(flat)
-            >= max(DEPTH_SIGMAS * row.sigma_kw, DEPTH_SHARE * full_kw)
-        )
-    if not shown:
+    if len(flat) < _rows_needed(powers_kw, expected_kw, row) * factor:
         return None
     lost_kwh = sum(max(0.0, expected - power) for _, power, expected in flat) * SLOT_H
     level_kw = sum(powers_kw) / len(flat)
     return Cap(times_s[-1], times_s[0], level_kw, full_kw, len(flat), lost_kwh, max(expected_kw))
+
+
+def _rows_needed(powers_kw: Sequence[float], expected_kw: Sequence[float], row: Row) -> float:
+    """The flatter the power and the more the wind has moved, the fewer rows make a cap."""
+    full_kw = row.full_kw
+    spread_kw = max(powers_kw) - min(powers_kw)
+    deepest_kw = max(expected_kw) - row.power_kw
+    if spread_kw <= EXACT_SHARE * full_kw and deepest_kw >= DEPTH_SHARE * full_kw:
+        return EXACT_ROWS
+    depth_kw = (sum(expected_kw) - sum(powers_kw)) / len(powers_kw)
+    if depth_kw < max(row.sigma_kw, DEPTH_SHARE * full_kw):
+        return math.inf
+    moved_kw = max(expected_kw) - min(expected_kw)
+    if moved_kw >= MOVE_RATIO * spread_kw and deepest_kw >= DEEP_SHARE * full_kw:
+        return RAISE_ROWS if moved_kw >= 2 * MOVE_RATIO * spread_kw else SLOW_ROWS
+    return SLOW_ROWS if min(expected_kw) >= (1 - DEPTH_SHARE) * full_kw else math.inf
 
 
 def finding(cap: Cap, slot_s: int) -> Finding:

@@ -21,7 +21,7 @@ ICED_Z = 3.0
 ICED_SHARE = 0.25
 """The least deviation, as a share of expected power, that is put down to ice."""
 RAISE_ROWS = 5
-CLEAR_ROWS = 18
+CLEAR_ROWS = 36
 THAW_S = 6 * HOUR_S
 
 

@@ -6,35 +6,39 @@ loss in days. Sums over the turbine alone, with wider limits, serve a lone turbi
 loss that the whole site shares.
 """
 
+import math
 from typing import NamedTuple
 
 import msgspec
 
-from fitting.deviation import SHARE_RANGE, Z_LIMIT, DeviationModel
-from monitor.alerts import SLOW_DECLINE, Kind
+from fitting.deviation import SHARE_RANGE, DeviationModel, clipped
+from monitor.alerts import Kind
 from monitor.engine.neighbours import Neighbours
 from monitor.engine.scoring import Row
 from monitor.engine.severity import is_costly
 from monitor.findings import Finding
-from monitor.references.reference import Decline
 from monitor.scores import State
-from monitor.times import DAY_S, HOUR_S, SLOT_H, SLOT_S, duration_text, to_seconds
+from monitor.times import HOUR_S, SLOT_H, SLOT_S, duration_text
 
 
-class Test(NamedTuple):
-    among_neighbours: bool
+class Cusum(NamedTuple):
+    """For a turbine of typical wander; both grow with a turbine's own."""
+
     allowance: float
-    """The loss that is let pass, in wanders."""
+    """The share of expected power that may go missing unnoticed."""
     limit: float
-    """The sum that raises an alert, in wanders times rows."""
+    """The sum of the shares beyond that, over the rows, that raises an alert."""
 
 
-TESTS = (Test(True, 0.9, 250), Test(True, 3.0, 80), Test(False, 1.5, 400))
-LEAST_WANDER = 0.02
-UNKNOWN_WANDER = 0.05
+AMONG_NEIGHBOURS = (Cusum(0.025, 5.0), Cusum(0.10, 2.4))
+ALONE = (Cusum(0.05, 5.0), Cusum(0.12, 3.2))
+RECOVERY = Cusum(0.025, 4.0)
+TYPICAL_WANDER = 0.02
+UNKNOWN_WANDER = 0.08
 """For a curve that comes with no model of its deviations."""
-RECOVERY_LIMIT = 100.0
-DECLINE_SHOWN_S = 14 * DAY_S
+SEASON_ROWS = 1500
+SEASON_RANGE = (-0.05, 0.02)
+"""A reference lags the seasons, so a small, slow apparent loss is followed and taken off."""
 
 
 class Sum(msgspec.Struct, array_like=True, gc=False):
@@ -43,6 +47,13 @@ class Sum(msgspec.Struct, array_like=True, gc=False):
     rows: int = 0
     lost_kwh: float = 0.0
     expected_kwh: float = 0.0
+
+
+class Yardstick(msgspec.Struct):
+    """The sums of one way of judging: among neighbours, or alone."""
+
+    season: float = 0.0
+    sums: list[Sum | None] = msgspec.field(default_factory=lambda: [None, None])
 
 
 class Loss(msgspec.Struct):
@@ -56,13 +67,18 @@ class Loss(msgspec.Struct):
 
 
 class Losses(msgspec.Struct):
-    sums: list[Sum | None] = msgspec.field(default_factory=lambda: [None] * len(TESTS))
+    among: Yardstick = msgspec.field(default_factory=Yardstick)
+    alone: Yardstick = msgspec.field(default_factory=Yardstick)
     loss: Loss | None = None
 
 
-class _Sample(NamedTuple):
-    short_kw: float
-    wander: float
+class _Sample(msgspec.Struct, gc=False):
+    slot_s: int
+    expected_kwh: float
+    loss: float
+    """As a share of what was expected."""
+    noise: float
+    """The turbine's wander, as a multiple of the typical."""
 
 
 def follow(
@@ -71,68 +87,87 @@ def follow(
     reference = row.reference
     if reference is None:
         return
-    share, hour, sector = row.expected_kw / row.full_kw, slot_s // HOUR_S % 24, row.sector
+    share = row.expected_kw / row.full_kw
+    hour, sector = slot_s // HOUR_S % 24, row.sector
     among = None
+    on_slope = SHARE_RANGE[0] <= share <= SHARE_RANGE[1]
     if neighbours and (model := reference.among_neighbours):
         gap = (neighbours.share * row.full_kw - row.expected_kw) / row.sigma_kw
         usual_z = model.predict(share, hour, sector, neighbours.z, clipped(gap))
         row.score.neighbour_deviation_kw = (row.z - usual_z) * row.sigma_kw
-        among = _sample(row, usual_z, model)
-    if not SHARE_RANGE[0] <= share <= SHARE_RANGE[1]:
+        if on_slope:
+            among = _sample(row, slot_s, usual_z, model, losses.among)
+    if not on_slope:
         if losses.loss:
             row.mark(State.UNDERPERFORMING)
         return
     model = reference.alone
-    alone = _sample(row, model.predict(share, hour, sector, 0.0, 0.0) if model else 0.0, model)
+    usual_z = model.predict(share, hour, sector, 0.0, 0.0) if model else 0.0
+    alone = _sample(row, slot_s, usual_z, model, losses.alone)
 
     if loss := losses.loss:
-        sample = among if loss.among_neighbours and reference.among_neighbours else alone
-        row.mark(State.UNDERPERFORMING, (sample or alone).short_kw * SLOT_H)
-        if sample and _has_recovered(loss, row, sample, slot_s):
+        sample = among if among and loss.among_neighbours else alone
+        row.mark(State.UNDERPERFORMING, sample.loss * sample.expected_kwh)
+        if _has_recovered(loss, sample):
             losses.loss = None
-        return
-    for index, test in enumerate(TESTS):
-        if sample := among if test.among_neighbours else alone:
-            excess = sample.short_kw / row.expected_kw / sample.wander - test.allowance * factor
-            total = losses.sums[index] = _add(losses.sums[index], excess, row, sample, slot_s)
-            if total and total.level >= test.limit * factor:
-                losses.loss = Loss(total, test.among_neighbours, row.full_kw)
-                losses.sums = [None] * len(TESTS)
-                return
+    elif among and (total := _passed(losses.among, AMONG_NEIGHBOURS, among, factor)):
+        _confirm(losses, Loss(total, True, row.full_kw))
+    elif total := _passed(losses.alone, ALONE, alone, factor):
+        _confirm(losses, Loss(total, False, row.full_kw))
 
 
-def clipped(z: float) -> float:
-    return -Z_LIMIT if z < -Z_LIMIT else Z_LIMIT if z > Z_LIMIT else z
+def _sample(
+    row: Row, slot_s: int, usual_z: float, model: DeviationModel | None, yardstick: Yardstick
+) -> _Sample:
+    loss = (usual_z - clipped(row.z)) * row.sigma_kw / row.expected_kw - yardstick.season
+    wander = model.wander if model else UNKNOWN_WANDER
+    # The root, because one season's wander says only so much about the next's.
+    noise = math.sqrt(wander / TYPICAL_WANDER) if wander > TYPICAL_WANDER else 1.0
+    return _Sample(slot_s, row.expected_kw * SLOT_H, loss, noise)
 
 
-def _sample(row: Row, usual_z: float, model: DeviationModel | None) -> _Sample:
-    wander = max(model.wander, LEAST_WANDER) if model else UNKNOWN_WANDER
-    return _Sample((usual_z - clipped(row.z)) * row.sigma_kw, wander)
+def _passed(
+    yardstick: Yardstick, tests: tuple[Cusum, ...], sample: _Sample, factor: float
+) -> Sum | None:
+    """Add the sample to each sum, and return one that has passed its limit."""
+    season = yardstick.season + sample.loss / SEASON_ROWS
+    if SEASON_RANGE[0] <= season <= SEASON_RANGE[1]:
+        yardstick.season = season
+    sums, loss = yardstick.sums, sample.loss / (sample.noise * factor)
+    for index, (allowance, limit) in enumerate(tests):
+        if sums[index] or loss > allowance:
+            sums[index] = total = _add(sums[index], loss - allowance, sample)
+            if total and total.level >= limit:
+                return total
+    return None
 
 
-def _add(total: Sum | None, excess: float, row: Row, sample: _Sample, slot_s: int) -> Sum | None:
-    if excess + (total.level if total else 0.0) <= 0:
-        return None
-    total = total or Sum(slot_s)
+def _add(total: Sum | None, excess: float, sample: _Sample) -> Sum | None:
+    total = total or Sum(sample.slot_s)
     total.level += excess
     total.rows += 1
-    total.lost_kwh += sample.short_kw * SLOT_H
-    total.expected_kwh += row.expected_kw * SLOT_H
-    return total
+    total.lost_kwh += sample.loss * sample.expected_kwh
+    total.expected_kwh += sample.expected_kwh
+    return total if total.level > 0 else None
 
 
-def _has_recovered(loss: Loss, row: Row, sample: _Sample, slot_s: int) -> bool:
+def _confirm(losses: Losses, loss: Loss) -> None:
+    losses.loss = loss
+    for yardstick in (losses.among, losses.alone):
+        yardstick.sums = [None] * len(yardstick.sums)
+
+
+def _has_recovered(loss: Loss, sample: _Sample) -> bool:
     """The same test turned round: has the loss been under half its size for long enough?"""
     total = loss.total
-    half = total.lost_kwh / total.expected_kwh / 2
-    excess = (half - sample.short_kw / row.expected_kw) / sample.wander
-    before = loss.recovery or Sum(slot_s)
-    loss.recovery = _add(loss.recovery, excess, row, sample, slot_s)
+    bar = max(total.lost_kwh / total.expected_kwh / 2, RECOVERY.allowance)
+    since = loss.recovery or Sum(sample.slot_s)
+    loss.recovery = _add(since, (bar - sample.loss) / sample.noise, sample)
     if loss.recovery is None:
-        total.rows += before.rows + 1
-        total.lost_kwh += before.lost_kwh + sample.short_kw * SLOT_H
-        total.expected_kwh += before.expected_kwh + row.expected_kw * SLOT_H
-    return loss.recovery is not None and loss.recovery.level >= RECOVERY_LIMIT
+        total.rows += since.rows
+        total.lost_kwh += since.lost_kwh
+        total.expected_kwh += since.expected_kwh
+    return since.level >= RECOVERY.limit
 
 
 def finding(loss: Loss) -> Finding:
@@ -148,29 +183,4 @@ def finding(loss: Loss) -> Finding:
         ),
         critical=is_costly(total.lost_kwh, loss.full_kw),
         lost_kwh=total.lost_kwh,
-    )
-
-
-def decline_finding(decline: Decline, slot_s: int) -> Finding | None:
-    """A slow decline has no end to detect, so it is announced for a fixed time."""
-    found_s, started_s = to_seconds(decline.found), to_seconds(decline.started)
-    if not found_s <= slot_s <= found_s + DECLINE_SHOWN_S:
-        return None
-    last = slot_s == found_s + DECLINE_SHOWN_S
-    advice = (
-        "it has not recovered, and will be reported again if it grows"
-        if last
-        else "inspect the blades for erosion, and check yaw and anemometer calibration"
-    )
-    return Finding(
-        kind=Kind.UNDERPERFORMING,
-        component=SLOW_DECLINE,
-        started_s=started_s,
-        summary=(
-            f"The power curve has slowly sunk {decline.share:.1%} below its baseline, which costs "
-            f"about {decline.annual_kwh / 1000:,.0f} MWh a year in this site's wind; {advice}."
-        ),
-        # The loss grew from nothing, so on average it was half of what it is now.
-        lost_kwh=decline.annual_kwh / 2 * (found_s - started_s) / (365 * DAY_S),
-        last=last,
     )

@@ -1,0 +1,72 @@
+"""The real farms that the benchmarks run on, and a replay of one in memory."""
+
+import argparse
+import copy
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import polars as pl
+
+from monitor.alerts import Alert
+from monitor.config import Config
+from monitor.embedded.site_run import SiteRun, advance
+from monitor.engine import SiteState, open_alerts
+from monitor.reading.scada import read_scada
+
+FARMS = {
+    "La Haute Borne": "la-haute-borne/scada-2014-2015.csv.gz",
+    "Penmanshiel": "penmanshiel/*.xlsx",
+}
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("data", type=Path, help="the folder that holds the data sets")
+    return options
+
+
+def read_farm(data: Path, name: str) -> pl.DataFrame:
+    if not (paths := sorted(data.glob(FARMS[name]))):
+        raise SystemExit(f"{data / FARMS[name]}: not found")
+    with read_scada(paths, Config().input) as reading:
+        return reading.frame()
+
+
+def between(frame: pl.DataFrame, start: datetime, end: datetime) -> pl.DataFrame:
+    first, last = frame["time"].search_sorted(start), frame["time"].search_sorted(end)
+    return frame[first:last]
+
+
+@dataclass
+class Replay:
+    """The engine and the refits with their defaults, as `replay` runs them."""
+
+    run: SiteRun
+    seen: dict[str, Alert] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, frame: pl.DataFrame) -> "Replay":
+        return cls(SiteRun(SiteState(site=frame["site"][0])))
+
+    def feed(self, frame: pl.DataFrame) -> "Replay":
+        for batch in frame.iter_slices(20_000):
+            events = advance(self.run, batch, Config()).events
+            self.seen.update((event.alert.id, event.alert) for event in events)
+        return self
+
+    def branch(self) -> "Replay":
+        """A copy that goes its own way, and lists only the alerts that change from here on."""
+        return Replay(copy.deepcopy(self.run))
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return list((self.seen | {each.id: each for each in open_alerts(self.run.state)}).values())
+
+
+def print_table(rows: list[dict[str, object]]) -> None:
+    print("| " + " | ".join(rows[0]) + " |")
+    print("|---" * len(rows[0]) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row.values())) + " |")
+    print(flush=True)

@@ -1,0 +1,33 @@
+"""`underperforming`, the slow kind: announces the decline that a refit measured."""
+
+from monitor.alerts import SLOW_DECLINE, Kind
+from monitor.findings import Finding
+from monitor.references.reference import Decline
+from monitor.times import DAY_S, to_seconds
+
+SHOWN_S = 14 * DAY_S
+"""A slow decline has no end to detect, so its alert is open for a fixed time."""
+
+
+def finding(decline: Decline, slot_s: int) -> Finding | None:
+    found_s, started_s = to_seconds(decline.found), to_seconds(decline.started)
+    if not found_s <= slot_s <= found_s + SHOWN_S:
+        return None
+    last = slot_s == found_s + SHOWN_S
+    advice = (
+        "it has not recovered, and will be reported again if it grows"
+        if last
+        else "inspect the blades for erosion, and check yaw and anemometer calibration"
+    )
+    return Finding(
+        kind=Kind.UNDERPERFORMING,
+        component=SLOW_DECLINE,
+        started_s=started_s,
+        summary=(
+            f"The power curve has slowly sunk {decline.share:.1%} below its baseline, which costs "
+            f"about {decline.annual_kwh / 1000:,.0f} MWh a year in this site's wind; {advice}."
+        ),
+        # The loss grew from nothing, so on average it was half of what it is now.
+        lost_kwh=decline.annual_kwh / 2 * (found_s - started_s) / (365 * DAY_S),
+        last=last,
+    )
