@@ -6,6 +6,8 @@ import msgspec
 
 from fitting.power_curve import PowerCurve
 
+_WEEK_S = 7 * 86_400
+
 
 class Line(msgspec.Struct, frozen=True):
     name: str
@@ -69,6 +71,9 @@ class Turbine(msgspec.Struct, frozen=True, kw_only=True):
     curve: PowerCurve | None = None
     curve_version: int | None = None
     curve_from_s: int | None = None
+    drift: float | None = None
+    """The share of annual energy that the curve has lost against its baseline."""
+    baseline_from_s: int | None = None
     note: str = ""
     """Why there is no curve, or why it is this one."""
 
@@ -138,6 +143,8 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     tickets: list[Ticket] = []
     runs: list[Run] = []
     """Newest first."""
+    silent_sites: dict[str, int] = {}
+    """The newest stamp of each site whose rows end long before the others'."""
     credit: str = ""
     """Whose data this is, where its licence asks to be named."""
 
@@ -177,6 +184,9 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     def costliest_cleared(self, most: int) -> list[Alert]:
         alerts = [alert for alert in self.alerts if not alert.is_open and alert.lost_kwh > 0]
         return sorted(alerts, key=lambda alert: -alert.lost_kwh)[:most]
+
+    def cleared_last_week(self) -> list[Alert]:
+        return [a for a in self.alerts if not a.is_open and a.end_s > self.end_s - _WEEK_S]
 
     def unwatched(self) -> list[Turbine]:
         return [turbine for turbine in self.turbines if turbine.curve is None]

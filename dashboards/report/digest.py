@@ -9,7 +9,14 @@ from dashboards.report.content import Cloud, History, Line, Panel, Series, Span
 from dashboards.report.thinning import thin
 from fitting.power_curve import PowerCurve
 
-COLUMNS = ("state", "wind_speed_ms", "normalised_wind_ms", "power_kw", "expected_kw", "lost_kwh")
+COLUMNS = (
+    "state",
+    "wind_speed_ms",
+    "normalised_wind_ms",
+    "power_kw",
+    "neighbour_deviation_kw",
+    "lost_kwh",
+)
 """What a window holds, beside `time_s`."""
 
 _SLOT_S = 600
@@ -120,18 +127,24 @@ def _extend(spans: dict[str, list[Span]], window: pl.DataFrame) -> None:
 
 
 def _daily_output(window: pl.DataFrame, curve: PowerCurve) -> pl.DataFrame:
-    running = window.filter(pl.col("state").is_in(_RUNNING)).drop_nulls(["wind_ms", "expected_kw"])
-    today_kw = pl.Series("today_kw", curve.expected_kw(running["wind_ms"].to_numpy()))
+    running = window.filter(pl.col("state").is_in(_RUNNING)).drop_nulls("wind_ms")
+    power_kw, own_kw = pl.col("power_kw"), pl.col("neighbour_deviation_kw")
     return (
-        running.with_columns(today_kw)
+        running.with_columns(curve_kw=pl.Series(curve.expected_kw(running["wind_ms"].to_numpy())))
         .group_by(day=pl.col("time_s") // _DAY_S)
-        .agg(pl.col("power_kw", "expected_kw", "today_kw").sum(), rows=pl.len())
+        .agg(
+            rows=pl.len(),
+            curve_kw=pl.col("curve_kw").sum(),
+            off_curve_kw=(power_kw - pl.col("curve_kw")).sum(),
+            usual_kw=(power_kw - own_kw).sum(),
+            off_usual_kw=own_kw.sum(),
+        )
     )
 
 
 def _trend(days: pl.DataFrame) -> Series | None:
-    """Output while running against two yardsticks. Refits follow a slow drift, and so hide it
-    from the first; the second is one fixed curve, and shows it."""
+    """Output while running, against two yardsticks. The neighbours take out the weather, but
+    refits hide a slow drift from them; one fixed curve shows the drift, and the weather too."""
     if days.is_empty():
         return None
     first, last = days.select(first=pl.col("day").min(), last=pl.col("day").max()).row(0)
@@ -139,20 +152,21 @@ def _trend(days: pl.DataFrame) -> Series | None:
     steps = (
         days.group_by(index=(pl.col("day") - first) // step)
         .agg(pl.exclude("day").sum())
-        .filter(pl.col("rows") >= _LEAST_TREND_ROWS, pl.col("expected_kw", "today_kw") > 0)
+        .filter(pl.col("rows") >= _LEAST_TREND_ROWS, pl.col("curve_kw") > 0)
     )
     if steps.is_empty():
         return None
 
-    def percent_of(column: str) -> list[float | None]:
-        percent = (100 * steps["power_kw"] / steps[column]).round(1)
-        known = dict(zip(steps["index"], percent, strict=True))
-        return [known.get(index) for index in range((last - first) // step + 1)]
+    def percent_of(yardstick: str) -> list[float | None]:
+        # Neighbours that were there for only a part of the step say little about it.
+        known = steps.filter(pl.col(yardstick) > pl.col("curve_kw") / 4)
+        percent = (100 + 100 * known[f"off_{yardstick}"] / known[yardstick]).round(1)
+        by_index = dict(zip(known["index"], percent, strict=True))
+        return [by_index.get(index) for index in range((last - first) // step + 1)]
 
-    lines = [
-        Line("Of the current curve", percent_of("today_kw")),
-        Line("Of the curve at the time", percent_of("expected_kw"), is_yardstick=True),
-    ]
+    among = percent_of("usual_kw")
+    lines = [Line("Against its neighbours", among)] if any(among) else []
+    lines.append(Line("Against its current curve", percent_of("curve_kw"), bool(lines)))
     return Series(
         start_s=first * _DAY_S, step_s=step * _DAY_S, panels=[Panel("Output", "%", lines)]
     )

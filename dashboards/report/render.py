@@ -32,6 +32,7 @@ def render(report: Report) -> Iterator[str]:
         "moment": wording.moment,
         "counted": wording.counted,
         "cause": wording.cause,
+        "last_week": wording.last_week,
         "number": "{:,}".format,
     }
     with_site = len(report.sites) > 1

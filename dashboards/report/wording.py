@@ -25,6 +25,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def last_week(lost_kwh: list[float]) -> str:
+    """The alerts that cleared lately, from each one's loss."""
+    cost = f", at a cost of {energy(sum(lost_kwh))}" if any(lost_kwh) else ""
+    return f"{counted(len(lost_kwh), 'alert')} cleared in the last seven days{cost}."
+
+
 def cause(name: str) -> str:
     return name.replace("_", " ").capitalize()
 

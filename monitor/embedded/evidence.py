@@ -1,19 +1,21 @@
 """The readings around an alert, averaged down to what one plot can show."""
 
 import math
+from itertools import accumulate
 from typing import Any
 
 from dashboards.report.content import Line, Panel, Series
-from monitor.alerts import Alert, Kind
+from monitor.alerts import AMBIENT_SENSOR, SLOW_DECLINE, Alert, Kind
 from monitor.embedded.records import Turbine, id_list
 from monitor.embedded.store import Store
+from monitor.scores import State
 from monitor.temperatures.components import channels_of
-from monitor.times import DAY_S, HOUR_S, SLOT_S, to_seconds
+from monitor.times import DAY_S, HOUR_S, SLOT_H, SLOT_S, to_seconds
 
 _MOST_POINTS = 150
 _MOST_NEIGHBOURS = 6
-_MOST_CHANNELS = 3
 _ROUND_STEPS_S = (SLOT_S, 1200, 1800, *(hours * HOUR_S for hours in (1, 2, 3, 6, 12)))
+_IS_RUNNING = f"state IN ('{State.NORMAL}', '{State.UNDERPERFORMING}')"
 
 
 def evidence(store: Store, alert: Alert, site: list[Turbine], newest_s: int) -> Series:
@@ -33,15 +35,11 @@ def evidence(store: Store, alert: Alert, site: list[Turbine], newest_s: int) -> 
 
     if temperatures := _temperatures(window, alert, subjects):
         panels = [*temperatures, power]
+    elif alert.component == SLOW_DECLINE:
+        panels = [_drift(store, window, alert)]
     elif alert.kind is Kind.UNDERPERFORMING:
-        # A loss of a few percent cannot be seen between two lines of power.
-        alone_kw, own_kw = window.means(subjects, deviation_kw=0, neighbour_deviation_kw=0)
-        lines = [
-            Line("Off its curve", alone_kw, is_yardstick=_has_values(own_kw)),
-            Line("Beside its neighbours", own_kw),
-        ]
-        panels = [power, Panel("Deviation", "kW", lines)]
-    elif alert.kind is Kind.ICING or "ambient" in alert.component:
+        panels = [_shortfall(window, subjects), power]
+    elif alert.kind is Kind.ICING or alert.component == AMBIENT_SENSOR:
         panels = [power, wind, Panel("Air", "°C", [Line(measured, ambient_c)])]
     else:
         panels = [power, wind]
@@ -53,29 +51,47 @@ def evidence(store: Store, alert: Alert, site: list[Turbine], newest_s: int) -> 
     return Series(start_s=window.start_s, step_s=window.step_s, panels=drawn)
 
 
-def _temperatures(window: "_Window", alert: Alert, subjects: list[Turbine]) -> list[Panel]:
-    """The component's channels. A sensor's jump shows in the highest reading, not the mean."""
-    if alert.kind not in (Kind.OVERHEATING, Kind.SENSOR_FAULT) or not alert.component:
-        return []
-    measured = window.channels(
-        subjects, "temperatures_c", "max" if alert.kind is Kind.SENSOR_FAULT else "avg"
-    )
-    expected = window.channels(subjects, "expected_temperatures_c", "avg")
-    names = channels_of(alert, measured)
-    names.sort(key=lambda name: -_widest_gap(measured[name], expected.get(name, [])))
-    return [
-        Panel(
-            name,
-            "°C",
-            [Line("Measured", measured[name]), Line("Expected", expected.get(name, []), True)],
-        )
-        for name in names[:_MOST_CHANNELS]
+def _shortfall(window: "_Window", subjects: list[Turbine]) -> Panel:
+    """A loss of a few percent hides between two lines of power, but bends its running total."""
+    alone_kwh = window.running_total_kwh(subjects, "-deviation_kw")
+    own_kwh = window.running_total_kwh(subjects, "-neighbour_deviation_kw")
+    lines = [
+        Line("Against its neighbours", own_kwh),
+        Line("Against its curve", alone_kwh, is_yardstick=_has_values(own_kwh)),
     ]
+    return Panel("Shortfall, summed", "kWh", lines)
 
 
-def _widest_gap(measured: list[float | None], expected: list[float | None]) -> float:
-    pairs = zip(measured, expected, strict=False)
-    return max((abs(a - b) for a, b in pairs if a is not None and b is not None), default=0.0)
+def _drift(store: Store, window: "_Window", alert: Alert) -> Panel:
+    """Refits follow a slow decline, so it shows in the references and not in the scores."""
+    percent: list[float | None] = [None] * window.steps
+    for each in store.reference_versions(alert.site, alert.turbine):
+        if each.baseline and each.valid_from:
+            first = max(window.step_of(to_seconds(each.valid_from)), 0)
+            percent[first:] = [round(100 * (1 - each.baseline.drift), 1)] * (window.steps - first)
+    return Panel("Annual energy of the curve", "% of baseline", [Line("At each refit", percent)])
+
+
+def _temperatures(window: "_Window", alert: Alert, subjects: list[Turbine]) -> list[Panel]:
+    """The channel that the alert names. A sensor's jump shows in a maximum, not in a mean."""
+    if alert.kind not in (Kind.OVERHEATING, Kind.SENSOR_FAULT):
+        return []
+    is_hot = alert.kind is Kind.OVERHEATING
+    channels = window.channels(subjects, "temperatures_c", "avg" if is_hot else "max")
+    if not (names := channels_of(alert, channels)):
+        return []
+    # The longest, or `Bearing 1` would pass for `Bearing 12`.
+    name = max(names, key=lambda name: (name in alert.summary, len(name)))
+    measured_c = channels[name]
+    expected_c = window.channels(subjects, "expected_temperatures_c", "avg").get(name, [])
+    panels = [Panel(name, "°C", [Line("Measured", measured_c), Line("Expected", expected_c, True)])]
+    if is_hot:
+        excess_c = [
+            None if reading is None or normal is None else round(reading - normal, 1)
+            for reading, normal in zip(measured_c, expected_c, strict=False)
+        ]
+        panels.append(Panel("Excess", "°C", [Line("Above expected", excess_c)]))
+    return panels
 
 
 def _has_values(values: list[float | None]) -> bool:
@@ -95,13 +111,27 @@ class _Window:
         whole_days_s = math.ceil(least_s / DAY_S) * DAY_S
         self.step_s = next((step for step in _ROUND_STEPS_S if step >= least_s), whole_days_s)
         self.start_s = (started_s - margin_s) // self.step_s * self.step_s
-        self._steps = math.ceil((end_s - self.start_s) / self.step_s)
+        self.steps = math.ceil((end_s - self.start_s) / self.step_s)
         self._bounds = {"start": self.start_s, "step": self.step_s, "end": end_s}
+        self._onset = self.step_of(started_s)
+
+    def step_of(self, time_s: int) -> int:
+        return (time_s - self.start_s) // self.step_s
+
+    def running_total_kwh(self, turbines: list[Turbine], power_kw: str) -> list[float | None]:
+        """The energy of an expression over the running rows, counted from the alert's onset."""
+        total = f"sum({power_kw}) FILTER (WHERE {_IS_RUNNING})"
+        sums_kw = dict(self._query(total, "records", turbines, "1"))
+        if not any(sums_kw.values()):
+            return []
+        steps_kwh = (SLOT_H * (sums_kw.get(step) or 0) for step in range(self.steps))
+        totals_kwh = list(accumulate(steps_kwh, initial=0.0))
+        return [_rounded(kwh - totals_kwh[self._onset], 0) for kwh in totals_kwh[1:]]
 
     def means(self, turbines: list[Turbine], **decimals: int) -> list[list[float | None]]:
         """Each named column's mean in each step, rounded."""
         means = ", ".join(f"avg({column})" for column in decimals)
-        lines: list[list[float | None]] = [[None] * self._steps for _ in decimals]
+        lines: list[list[float | None]] = [[None] * self.steps for _ in decimals]
         for step, *values in self._query(means, "records", turbines, "1"):
             for line, value, places in zip(lines, values, decimals.values(), strict=True):
                 line[step] = _rounded(value, places)
@@ -114,7 +144,7 @@ class _Window:
         source = f"records, json_each({column})"
         for step, name, value in self._query(f"key, {statistic}(value)", source, turbines, "2, 1"):
             if name not in lines:
-                lines[name] = [None] * self._steps
+                lines[name] = [None] * self.steps
             lines[name][step] = _rounded(value, 1)
         return lines
 

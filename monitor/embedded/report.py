@@ -43,7 +43,8 @@ def gather(store: Store, progress: Callable[[float], None]) -> content.Report:
     for turbine in turbines:
         sites[turbine.site].append(turbine)
     newest_s = {site: store.newest_s(site) or 0 for site in sites}
-    references = {(each.site, each.turbine): each for each in store.current_references()}
+    # A curve that has been reset scores nothing.
+    references = {(r.site, r.turbine): r for r in store.current_references() if not r.relearning}
     alerts = store.alerts()
     tickets = read_tickets(store.db)
     lost_kwh = _lost_in_alerts_kwh(alerts)
@@ -61,7 +62,7 @@ def gather(store: Store, progress: Callable[[float], None]) -> content.Report:
     # Plots take most of the page's size, which must not grow without end.
     plots = {
         alert.id: evidence(store, alert, sites[alert.site], newest_s[alert.site])
-        for alert in ranked[: max(1000, 20 * len(turbines))]
+        for alert in ranked[: max(1000, 10 * len(turbines))]
     }
     end_s = max(newest_s.values(), default=0)
     return content.Report(
@@ -71,6 +72,7 @@ def gather(store: Store, progress: Callable[[float], None]) -> content.Report:
         alerts=[_alert(a, newest_s[a.site], advice.get(a.id, ""), plots.get(a.id)) for a in alerts],
         tickets=[_ticket(ticket) for ticket in tickets],
         runs=[_run(intake) for intake in store.runs(_MOST_RUNS)],
+        silent_sites={site: at_s for site, at_s in newest_s.items() if 0 < at_s < end_s - DAY_S},
         credit=store.get_property(CREDIT_PROPERTY, str) or "",
     )
 
@@ -108,6 +110,7 @@ def _turbine(
     )
     if reference is None:
         return shown
+    baseline = reference.baseline
     return msgspec.structs.replace(
         shown,
         curve=PowerCurve(
@@ -115,6 +118,8 @@ def _turbine(
         ),
         curve_version=reference.version,
         curve_from_s=to_seconds(reference.valid_from) if reference.valid_from else None,
+        drift=baseline.drift if baseline else None,
+        baseline_from_s=to_seconds(baseline.made) if baseline else None,
         note=reference.note,
     )
 

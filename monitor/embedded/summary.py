@@ -3,8 +3,6 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
-from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
 from dashboards.report import wording
@@ -44,9 +42,11 @@ def print_summary(report: Report, intake: Intake, folder: Path) -> None:
         say(f"{label + ':':<13} {folder / name}")
 
 
-def say(text: str, style: str = "") -> None:
-    """One line. Users' names are in it, so control codes are taken out."""
-    console().print(one_line(text), style=style, soft_wrap=True)
+def say(text: str, style: str = "", indent: int = 0) -> None:
+    """One line, which wraps only on a terminal. Users' names are in it, so control codes go."""
+    out, line = console(), Text(one_line(text))
+    for piece in line.wrap(out, out.width - indent) if indent and out.is_terminal else [line]:
+        out.print(" " * indent + piece.plain, style=style, soft_wrap=True)
 
 
 def warn(text: str) -> None:
@@ -98,21 +98,19 @@ def _print_losses(report: Report) -> None:
         say(f"{produced}. Losses are not known until a turbine has a reference.")
         return
     say(f"{produced} and lost {energy(report.lost_kwh)} ({report.lost_share:.1%}).")
-    if not (causes := report.causes()):
-        return
-    table = Table(box=None, padding=(0, 2, 0, 0), header_style="dim")
-    table.add_column("Cause")
-    table.add_column("Alerts", justify="right")
-    table.add_column("Lost", justify="right")
-    table.add_column("Most on")
-    for cause, alerts, kwh in causes:
+    rows = [("Cause", "Alerts", "Lost", "Most on")]
+    for cause, alerts, kwh in report.causes():
         worst = max(report.turbines, key=lambda turbine: turbine.lost_kwh.get(cause, 0.0))
         most_on = ""
         if worst_kwh := worst.lost_kwh.get(cause):
             most_on = f"{_place(report, worst.site, worst.name)}, {energy(worst_kwh)}"
-        count = f"{alerts:,}" if alerts else "none"
-        table.add_row(wording.cause(cause), count, energy(kwh), Text(one_line(most_on)))
-    console().print(Padding(table, (1, 0, 0, 2), expand=False))
+        count, lost = f"{alerts:,}" if alerts else "-", energy(kwh) if kwh else "-"
+        rows.append((wording.cause(cause), count, lost, most_on))
+    if len(rows) > 1:
+        console().print()
+        for index, (cause, count, lost, most_on) in enumerate(rows):
+            where = most_on if len(report.turbines) > 1 else ""
+            say(f"  {cause:<15} {count:>7} {lost:>10}  {where}".rstrip(), "" if index else "dim")
 
 
 def _print_alerts(report: Report) -> None:
@@ -121,10 +119,16 @@ def _print_alerts(report: Report) -> None:
         for alert in costliest:
             _print_alert(report, alert)
     alerts = report.open_alerts()
-    _heading(f"Open at {moment(report.end_s)}: {counted(len(alerts), 'alert')}")
+    count = counted(len(alerts), "alert") if alerts else "no alert"
+    _heading(f"Open at {moment(report.end_s)}: {count}")
     for alert in alerts[:_MOST_LISTED]:
         _print_alert(report, alert)
     _more(len(alerts))
+    if recent := report.cleared_last_week():
+        say(wording.last_week([alert.lost_kwh for alert in recent]), indent=2)
+    if silent := report.silent_sites:
+        _heading(f"No recent rows: {counted(len(silent), 'site')}")
+        _list([f"{site}: none since {moment(newest_s)}" for site, newest_s in silent.items()])
 
 
 def _print_alert(report: Report, alert: Alert) -> None:
@@ -136,8 +140,8 @@ def _print_alert(report: Report, alert: Alert) -> None:
         facts.append(alert.severity)
         colour = "red" if alert.severity == "critical" else "yellow"
     place = _place(report, alert.site, alert.turbine)
-    say(f"  {place}: {alert.kind} {', '.join(facts)}", colour)
-    say(f"    {alert.summary}", "dim")
+    say(f"{place}: {wording.cause(alert.kind).lower()} {', '.join(facts)}", colour, indent=2)
+    say(alert.summary, "dim", indent=4)
 
 
 def _print_unwatched(report: Report) -> None:
@@ -153,7 +157,7 @@ def _heading(text: str) -> None:
 
 def _list(lines: list[str], style: str = "") -> None:
     for line in lines[:_MOST_LISTED]:
-        say(f"  {line}", style)
+        say(line, style, indent=2)
     _more(len(lines))
 
 

@@ -97,10 +97,11 @@ def test_overlapping_replays_give_what_one_gives_and_count_each_row_once(
     replayed, tmp_path, undisturbed
 ):
     # In a slot, at a refit's midnight, and during the stop.
-    midnight = json.loads(query(undisturbed, "SELECT body FROM reference_versions")[0][0])
+    with open_store(undisturbed) as store:
+        midnight = store.reference_versions()[0].valid_from
     cuts = [
         2001,
-        farm()["time"].search_sorted(datetime.fromisoformat(midnight["valid_from"]), "left") + 2,
+        farm()["time"].search_sorted(midnight, "left") + 2,
         farm()["time"].search_sorted(STOP_START + timedelta(hours=5), "left") + 1,
         farm().height,
     ]

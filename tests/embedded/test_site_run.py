@@ -93,7 +93,7 @@ def test_a_refit_gets_exactly_the_rows_of_its_span_and_older_ones_are_let_go(mon
     run = new_run()
     advanced([farm()[:5000], farm()[4000:]], run)
 
-    assert len(calls) == 35  # the first stamp is a midnight too
+    assert len(calls) == 34  # the midnights between 35 days
     for now, history in calls:
         assert history.equals(farm().filter(pl.col("time").is_between(now - span, now, "left")))
     assert sum(piece.height for piece in run.history) <= 4 * 144 * 4

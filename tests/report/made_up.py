@@ -25,7 +25,7 @@ def rows(days, seed=0):
             "wind_speed_ms": wind,
             "normalised_wind_ms": wind,
             "power_kw": expected,
-            "expected_kw": expected,
+            "neighbour_deviation_kw": 0.0,
             "lost_kwh": 0.0,
         }
     )

@@ -70,13 +70,22 @@ def test_spans_and_explained_losses_do_not_depend_on_the_windows(window_rows):
 
 def test_the_trend_shows_a_drift_that_refits_have_followed():
     earlier = pl.when(pl.int_range(pl.len()) < 70 * DAY).then(1.08).otherwise(1.0)
-    frame = rows(140).with_columns(pl.col("power_kw", "expected_kw") * earlier)
+    frame = rows(140).with_columns(pl.col("power_kw") * earlier)
     frame = changed(frame, 100, 400, state="stopped", power_kw=0.0)
 
-    of_current, at_the_time = digested(frame).trend.panels[0].lines
+    among_neighbours, of_current = digested(frame).trend.panels[0].lines
 
     assert of_current.values == [108.0] * 10 + [100.0] * 10
-    assert at_the_time.values == [100.0] * 20
+    assert among_neighbours.values == [100.0] * 20
+
+
+def test_the_trend_shows_a_loss_that_only_the_neighbours_reveal():
+    frame = rows(3).with_columns(neighbour_deviation_kw=pl.col("power_kw") / -4)
+    among_neighbours, of_current = digested(frame).trend.panels[0].lines
+    assert (among_neighbours.values, of_current.values) == ([80.0] * 3, [100.0] * 3)
+
+    alone = frame.with_columns(neighbour_deviation_kw=pl.lit(None, pl.Float64))
+    assert [line.name for line in digested(alone).trend.panels[0].lines] == [of_current.name]
 
 
 def test_a_stamp_from_the_far_future_is_counted_but_not_drawn():

@@ -24,7 +24,7 @@ const shortened = (text, most) => (text.length > most ? `${text.slice(0, most / 
 // Plotly would take a number as local time, and takes text as it is.
 const stamp = moment;
 const axis = (title, more = {}) => ({
-  title: { text: title, standoff: 6 }, gridcolor: "#edf0f3", zerolinecolor: "#c5ced6",
+  title: { text: title, standoff: 6, font: { size: 12 } }, gridcolor: "#edf0f3", zerolinecolor: "#c5ced6",
   automargin: true, ...more,
 });
 const timeAxis = (more = {}) => axis("Time (UTC)", { type: "date", hoverformat: "%Y-%m-%d %H:%M", ...more });
@@ -102,7 +102,7 @@ function lossChart(turbines, showTurbine) {
       hovertext: lostKwh(cause).map((lost) => `${capitalised(cause)}: ${energy(lost)}`), hoverinfo: "text",
     })),
     layout: {
-      barmode: "stack", yaxis: turbineAxis(turbines, width),
+      barmode: "stack", margin: { l: 10, r: 10, t: 6, b: 44 }, yaxis: turbineAxis(turbines, width),
       xaxis: axis(`Lost energy (${unit})`, {
         fixedrange: true, range: [0, (Math.max(...totalsKwh) / kwh) * (1 + 80 / (width - 180))],
       }),
@@ -142,7 +142,7 @@ function timelineChart(turbines, showAlert) {
       hovertext: bars.get(kind).map((bar) => hover(kind, bar)), hoverinfo: isBackground(kind) ? "skip" : "text",
     })),
     layout: {
-      barmode: "overlay", hovermode: "closest", yaxis: turbineAxis(turbines, width),
+      barmode: "overlay", hovermode: "closest", margin: { l: 10, r: 10, t: 6, b: 54 }, yaxis: turbineAxis(turbines, width),
       xaxis: timeAxis({ range: [stamp(report.start_s), stamp(report.end_s + 600)] }),
     },
     onClick: (point) => {
@@ -213,9 +213,10 @@ function seriesChart(label, series, panelHeight, { shapes = [], yaxis = {} } = {
     const traces = series.panels.flatMap((panel, index) => {
       const suffix = index ? index + 1 : "";
       const top = 1 - index / count - keyShare;
+      // A name too long for the axis stands in the key.
       const isNamed = panel.quantity.length > 10;
       layout[`yaxis${suffix}`] = axis(isNamed ? panel.unit : `${plain(panel.quantity)} (${panel.unit})`, {
-        domain: [1 - (index + 1) / count + (index + 1 < count ? 0.015 : 0), top], fixedrange: true, nticks: 5, ...yaxis,
+        domain: [1 - (index + 1) / count + (index + 1 < count ? 0.015 : 0), top], fixedrange: true, nticks: 5, tickformat: ",", ...yaxis,
       });
       layout[`legend${suffix}`] = {
         orientation: "h", x: 0, y: top, yanchor: "bottom", bgcolor: "rgba(0, 0, 0, 0)", font: { size: 11 },
@@ -227,7 +228,7 @@ function seriesChart(label, series, panelHeight, { shapes = [], yaxis = {} } = {
         line: line.is_yardstick ? { color: YARDSTICK, width: 1.5, dash: "dot" } : { color: INK, width: 1.5 },
         // A value between two gaps has no line to show it.
         marker: { size: line.values.map((_, at) => ((line.values[at - 1] ?? line.values[at + 1] ?? null) === null ? 4 : 0)), opacity: 1, line: { width: 0 } },
-        hovertemplate: `%{y} ${panel.unit}`,
+        hovertemplate: `%{y:,} ${panel.unit}`,
       }));
     });
     return { traces, layout };
@@ -238,14 +239,15 @@ function evidenceChart(alert) {
   const series = alert.evidence;
   if (!series) return note("To keep this file small, the alerts that cost least have no plot.", "empty");
   if (!series.panels.length) return note("There are no readings around this alert.", "empty");
-  const fullHeight = { xref: "x", yref: "paper", y0: 0, y1: 1 - 20 / (series.panels.length * 105) };
+  const height = [220, 120][series.panels.length - 1] ?? 105;
+  const fullHeight = { xref: "x", yref: "paper", y0: 0, y1: 1 - 20 / (series.panels.length * height) };
   const shapes = [
-    { ...fullHeight, type: "rect", x0: stamp(alert.started_s), x1: stamp(alert.end_s), fillcolor: colour(alert.kind), opacity: 0.16, line: { width: 0 }, layer: "below" },
+    { ...fullHeight, type: "rect", x0: stamp(alert.started_s), x1: stamp(alert.end_s), fillcolor: colour(alert.kind), opacity: 0.13, line: { width: 0 }, layer: "below" },
     { ...fullHeight, type: "line", x0: stamp(alert.raised_s), x1: stamp(alert.raised_s), line: { color: colour(alert.kind), width: 1.5 } },
   ];
   const steps = series.step_s > 600 ? ` Steps of ${duration(series.step_s)}.` : "";
   const caption = `Shaded: the alert. Upright line: when it was raised.${steps}`;
-  return element("div", {}, seriesChart(`Evidence: ${alert.summary}`, series, 105, { shapes }), note(caption));
+  return element("div", {}, seriesChart(`Evidence: ${alert.summary}`, series, height, { shapes }), note(caption));
 }
 
 function trendChart(turbine) {
@@ -254,6 +256,6 @@ function trendChart(turbine) {
   // Never narrower than ±5%, so that noise does not look like a fault.
   const yaxis = { autorangeoptions: { include: [95, 105] } };
   const step = trend.step_s === 86400 ? "day" : trend.step_s === 604800 ? "week" : duration(trend.step_s);
-  const heading = note(`Trend: output while running, by ${step}`, "key");
+  const heading = note(`Trend: output while running, as a share of what was expected, by ${step}`, "key");
   return element("div", {}, heading, seriesChart(`Trend of ${turbine.name}`, trend, 165, { yaxis }));
 }

@@ -30,15 +30,15 @@ function turbineCard(turbine) {
   return element("article", { class: "card turbine" }, heading, curveChart(turbine), element("div", {}, ...side));
 }
 
-function referenceFacts({ curve, curve_version: version, curve_from_s: fromS, note: why }) {
+function referenceFacts({ curve, curve_version: version, curve_from_s: fromS, drift, baseline_from_s: baselineS, note: why }) {
   const kw = (name, value) => value !== null && `${name} ${significant(+value.toPrecision(3))} kW`;
   return facts([
-    ["Reference", `version ${version}${fromS ? `, from ${moment(fromS).slice(0, 10)}` : ""}`],
+    ["Reference", [`version ${version}`, fromS && `from ${day(fromS)}`, why].filter(Boolean).join(", ")],
     ["Logit", element("span", {}, "a·(1 + m·e", element("sup", {}, "−v/τ"), ") / (1 + n·e", element("sup", {}, "−v/τ"), ")")],
     ["Parameters", `a ${significant(curve.a)} kW, m ${significant(curve.m)}, n ${significant(curve.n)}, τ\u00a0${significant(curve.tau)}\u00a0m/s`],
     ["Fit error", [kw("mean absolute", curve.mad_kw), kw("RMS", curve.rmse_kw)].filter(Boolean).join(", ")],
     ["Fitted on", curve.rows && `${whole(curve.rows)} rows, ${curve.wind_min_ms.toFixed(1)} to ${curve.wind_max_ms.toFixed(1)} m/s`],
-    ["Note", why],
+    ["Drift", baselineS && `${signedPercent(-drift)} of annual energy since ${day(baselineS)}`],
   ]);
 }
 
@@ -76,7 +76,7 @@ const statusCell = (status) => (status === "open" ? badge(status) : status);
 const shared = {
   turbine: { title: "Turbine", value: placeOf, look: "place" },
   kind: { title: "Kind", value: (item) => item.kind, cell: (item) => kindLabel(item.kind) },
-  lost: { title: "Lost (kWh)", value: (item) => item.lost_kwh, cell: (item) => whole(item.lost_kwh), look: "number" },
+  lost: { title: "Lost (kWh)", value: (item) => item.lost_kwh, cell: (item) => (item.lost_kwh > 0 ? whole(item.lost_kwh) : "–"), look: "number" },
   filters: { Site: (item) => item.site, Turbine: placeOf, Kind: (item) => capitalised(item.kind) },
 };
 const timeColumn = (title, value) => ({ title, value, cell: (item) => moment(value(item)), look: "time" });
@@ -110,7 +110,7 @@ sortableTable(byId("tickets"), {
     { title: "Status", value: (ticket) => ticket.status, cell: (ticket) => statusCell(ticket.status), look: "wide" },
     timeColumn("Opened", (ticket) => ticket.opened_s),
     shared.lost,
-    { title: "Value", value: (ticket) => ticket.lost_value, cell: (ticket) => `${whole(ticket.lost_value)} ${ticket.currency}`, look: "number wide" },
+    { title: "Value", value: (ticket) => ticket.lost_value, cell: (ticket) => (ticket.lost_value > 0 ? `${whole(ticket.lost_value)} ${ticket.currency}` : "–"), look: "number wide" },
     { title: "Why a ticket", value: (ticket) => ticket.reason, look: "sentence wide" },
   ],
 });

@@ -17,7 +17,9 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 const distinct = (values) => [...new Set(values)].sort();
 const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 }).format;
 const significant = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 }).format;
+const signedPercent = new Intl.NumberFormat("en-US", { style: "percent", minimumFractionDigits: 1, signDisplay: "exceptZero" }).format;
 const moment = (timeS) => new Date(timeS * 1000).toISOString().slice(0, 16).replace("T", " ");
+const day = (timeS) => moment(timeS).slice(0, 10);
 const capitalised = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 const place = (site, turbine) => (turbine || "Whole site") + (sites.length > 1 ? ` (${site})` : "");
 
