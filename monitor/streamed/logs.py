@@ -11,7 +11,7 @@ from monitor.streamed.settings import ServiceSettings
 
 _STANDARD_KEYS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 # They log each reconnection attempt, and at debug level their credentials.
-_LIBRARIES = ("aiokafka", "faust", "kafka", "mode")
+_LIBRARIES = ("aiokafka", "asyncio", "faust", "kafka", "mode")
 _REPEAT_AFTER_S = 60.0
 
 

@@ -11,7 +11,15 @@ from fitting.power_curve import TABLE_SPEEDS_MS
 from monitor.alerts import Alert
 from monitor.references.reference import Reference
 from monitor.scores import Score, State
-from monitor.streamed.lines import NS_PER_MS, NS_PER_S, escape_name, line, numeric_fields, quote
+from monitor.streamed.lines import (
+    NS_PER_MS,
+    NS_PER_S,
+    Value,
+    escape_name,
+    line,
+    numeric_fields,
+    quote,
+)
 from monitor.times import to_seconds
 
 _AVAILABLE = {state: float(state is not State.STOPPED) for state in State} | {
@@ -121,10 +129,11 @@ def reference_lines(reference: Reference, published_ms: int) -> Iterator[str]:
     tags = {"site": reference.site, "turbine": reference.turbine}
     names = ("a", "m", "n", "tau", "rated_kw", "mad_kw", "rmse_kw", "wind_min_ms", "wind_max_ms")
     numbers = {name: float(v) for name in names if (v := getattr(reference, name)) is not None}
-    fields = {"version": reference.version, "rows": reference.rows, "note": reference.note}
+    counts = {"version": reference.version, "rows": reference.rows}
+    fields: dict[str, Value] = {**numbers, **counts, "note": reference.note}
     valid_ms = _ms(reference.valid_from) if reference.valid_from else published_ms
     # The version keeps apart references that are valid from the same moment.
-    yield line("reference", tags, {**numbers, **fields}, valid_ms * NS_PER_MS + reference.version)
+    yield line("reference", tags, fields, valid_ms * NS_PER_MS + reference.version)
     for index, wind_ms in enumerate(TABLE_SPEEDS_MS.tolist()):
         expected_kw, sigma_kw = map(float, reference.at(wind_ms))
         point = {"wind_ms": wind_ms, "expected_kw": expected_kw, "sigma_kw": sigma_kw}

@@ -8,6 +8,7 @@ import logging
 import time
 from collections.abc import Iterable
 from contextlib import closing
+from typing import Any
 
 import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
@@ -70,7 +71,7 @@ def _read(settings: KafkaSettings, name: str) -> list[Reference]:
     topics.ensure_topics(settings)
     partition = TopicPartition(settings.topic(name), 0)
     options = {"enable_auto_commit": False, "auto_offset_reset": "earliest"}
-    latest = {}
+    latest: dict[bytes, Any] = {}
     with (
         kafka_errors(settings),
         closing(KafkaConsumer(**client_options(settings), **options)) as consumer,

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import uuid
 from functools import cached_property
 
@@ -16,6 +17,9 @@ from monitor.config import ENV_PREFIX, load_config
 from monitor.streamed.influx import Influx
 from tests.support import command
 from tests.support.processes import Process, free_port, until
+
+# It logs every attempt to reconnect, which would bury a failed test's own output.
+logging.getLogger("kafka").setLevel(logging.CRITICAL)
 
 
 def variables(**settings):

@@ -5,18 +5,19 @@ no offsets: its acknowledgements do not wait for a batch to be stored.
 """
 
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import faust
 from aiokafka import AIOKafkaConsumer
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 
 from monitor.streamed import topics
 from monitor.streamed.kafka_access import client_options
 from monitor.streamed.settings import KafkaSettings
-from monitor.streamed.worker.partition import Fetch
+from monitor.streamed.worker.inbox import Fetch
 
 _FETCHES_WAITING = 4
 _NEVER_MS = 2**31 - 1
@@ -73,17 +74,20 @@ class _Consumer(driver.Consumer):
         """Faust would complain that it has committed nothing."""
 
 
-class _AsFetched(faust.Schema):
+class _AsFetched(faust.Schema[Any, Any]):
     def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
         return message.value
+
+
+class _ConsumerOnly(BootStrategy):
+    enable_kafka_producer = False
 
 
 class _App(faust.App):
     logger = _FAUST_LOG
     kafka: KafkaSettings
 
-    class BootStrategy(faust.App.BootStrategy):
-        enable_kafka_producer = False
+    BootStrategy = _ConsumerOnly
 
     def _new_transport(self) -> Any:
         transport = super()._new_transport()
@@ -114,15 +118,15 @@ def build_app(
     schema = _AsFetched(key_serializer="raw", value_serializer="raw")
 
     @app.agent(app.topic(settings.topic(topics.TELEMETRY), schema=schema, acks=False))
-    async def telemetry(stream: AsyncIterator[Fetch]) -> None:
+    async def telemetry(stream: faust.StreamT[Fetch]) -> None:
         async for fetch in stream:
             await deliver(fetch)
 
-    async def on_revoked(app: faust.App, revoked: Any, **_: Any) -> None:
+    async def on_revoked(*_: Any, **__: Any) -> None:
         await assign(None)
 
-    async def on_assigned(app: faust.App, assigned: Any, **_: Any) -> None:
-        await assign({each.partition for each in assigned})
+    async def on_assigned(*_: Any, **__: Any) -> None:
+        await assign({each.partition for each in app.consumer.assignment()})
 
     app.on_partitions_revoked.connect(on_revoked)
     app.on_partitions_assigned.connect(on_assigned)

@@ -15,7 +15,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
 from aiokafka import ConsumerRecord
@@ -28,14 +28,13 @@ from monitor.streamed.lines import NS_PER_MS, NS_PER_S, line
 from monitor.streamed.messages import Reason
 from monitor.streamed.points import alert_line, score_lines
 from monitor.streamed.worker.checkpoint import Position, StoredSite, decode_checkpoint
+from monitor.streamed.worker.inbox import Fetch, Inbox
 from monitor.streamed.worker.journal import Journal, open_journal
 from monitor.streamed.worker.log_reader import LogReader, open_log
 from monitor.streamed.worker.metrics import Metrics
 from monitor.streamed.worker.references import ReferenceBook
 from monitor.streamed.worker.sink import Sink
 from monitor.streamed.worker.sites import HEARTBEAT_S, Message, Sites, Step
-
-Fetch = list[ConsumerRecord]
 
 _CHORES_S = 1.0
 _QUIET_S = 0.2
@@ -88,17 +87,18 @@ class Partition:
         self.checked_s = 0.0
         """When Kafka last answered, by the monotonic clock."""
 
-    async def run(self, inbox: asyncio.Queue[Fetch], stop: asyncio.Event) -> None:
+    async def run(self, inbox: Inbox, stop: asyncio.Event) -> None:
         due_s = 0.0
         while not stop.is_set():
             if time.monotonic() >= due_s:
                 await self._chores(inbox)
                 due_s = time.monotonic() + _CHORES_S
-            if fetch := await _next(inbox):
+            await inbox.wait(_QUIET_S)
+            if not inbox:
+                await self._settle()
+            for fetch in inbox.take_all():
                 await self._take(fetch)
                 self._delivered_s = time.monotonic()
-            else:
-                await self._settle()
         await self._settle()
 
     async def _take(self, fetch: Fetch) -> None:
@@ -111,7 +111,6 @@ class Partition:
         async for fetch in self._telemetry.batches(self._position.next_offset, end):
             self._context.metrics.refetched.inc(len(fetch))
             await self._process(fetch)
-            self.checked_s = time.monotonic()
             await self._report(end)
         self._position.next_offset = max(self._position.next_offset, end)
 
@@ -131,6 +130,7 @@ class Partition:
         step = self._sites.process(messages)
         self._position.next_offset = fetch[-1].offset + 1
         await self._store(step)
+        self.checked_s = time.monotonic()
 
     async def _store(self, step: Step) -> None:
         refusals = await self._write([*score_lines(step.scores), *self._reject_lines(step)])
@@ -153,7 +153,7 @@ class Partition:
             await self._journal.commit_offset(self._position.next_offset)
             self._committed = self._position.next_offset
 
-    async def _chores(self, inbox: asyncio.Queue[Fetch]) -> None:
+    async def _chores(self, inbox: Inbox) -> None:
         wall_s, asked_s = time.time(), time.monotonic()
         end, _ = await asyncio.gather(self._telemetry.end(), self._context.references.refresh())
         self.checked_s = time.monotonic()
@@ -163,7 +163,7 @@ class Partition:
             raise ConnectionResetError("the telemetry topic ends before the worker's place in it")
         if end == self._position.next_offset:
             self._delivered_s = self.checked_s
-        elif inbox.empty() and self.checked_s - self._delivered_s > _OVERDUE_S:
+        elif not inbox and self.checked_s - self._delivered_s > _OVERDUE_S:
             await self._refetch(end)
         await self._tick(_Mark(end, wall_s))
         await self._report(end)
@@ -206,8 +206,8 @@ class Partition:
                 alike = [fault for fault in faults if fault.reason is reason]
                 rows = sum(fault.rows for fault in alike)
                 tags = {"reason": reason.value, "partition": str(self._number)}
-                fields = {"rows": rows, "offset": message.offset, "detail": alike[0].detail}
-                yield line("reject", tags, fields, time_ns)
+                counts = {"rows": rows, "offset": message.offset}
+                yield line("reject", tags, {**counts, "detail": alike[0].detail}, time_ns)
 
     def _count(self, step: Step) -> None:
         metrics = self._context.metrics
@@ -251,7 +251,7 @@ async def take_over(context: Context, number: int, stack: AsyncExitStack) -> Par
 
 
 async def _read_checkpoint(context: Context, number: int) -> tuple[Position, list[StoredSite]]:
-    latest = {}
+    latest: dict[bytes, ConsumerRecord] = {}
     async with open_log(context.config.kafka, topics.STATE, number) as reader:
         async for messages in reader.batches(await reader.start(), await reader.end()):
             latest |= {message.key: message for message in messages}
@@ -265,11 +265,3 @@ async def _read_checkpoint(context: Context, number: int) -> tuple[Position, lis
                 case site:
                     sites.append(site)
     return position, sites
-
-
-async def _next(inbox: asyncio.Queue[Fetch]) -> Fetch:
-    """The next fetch, or nothing after a quiet moment."""
-    with suppress(TimeoutError):
-        async with asyncio.timeout(_QUIET_S):
-            return await inbox.get()
-    return []

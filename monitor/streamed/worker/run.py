@@ -3,26 +3,29 @@
 import asyncio
 import gc
 import logging
+import math
 import time
 from contextlib import AsyncExitStack, suppress
 
 from aiokafka.errors import ProducerFenced
 
 from monitor.config import Config
-from monitor.errors import InputError, ServiceError
+from monitor.errors import InputError, MonitorError, ServiceError
 from monitor.streamed import topics
 from monitor.streamed.influx import Influx
-from monitor.streamed.kafka_access import kafka_errors
+from monitor.streamed.kafka_access import check_access, kafka_errors
 from monitor.streamed.service import Service, running
 from monitor.streamed.worker.faust_app import build_app
+from monitor.streamed.worker.inbox import Fetch, Inbox
 from monitor.streamed.worker.metrics import Metrics
-from monitor.streamed.worker.partition import Context, Fetch, Partition, take_over
+from monitor.streamed.worker.partition import Context, Partition, take_over
 from monitor.streamed.worker.references import ReferenceBook
-from monitor.streamed.worker.sink import Sink
+from monitor.streamed.worker.sink import Sink, in_thread
 
 _RETRY_S = 2.0
 _HAND_OVER_S = 3.0
 _FAUST_STOP_S = 3.0
+_PROBE_AFTER_S = 5.0
 _UNREADY_AFTER_S = 20.0
 _DEAD_AFTER_S = 120.0
 
@@ -52,21 +55,18 @@ class _Tenure:
     def __init__(self, context: Context, number: int) -> None:
         self._context, self._number = context, number
         self._has_failed = False
-        self._inbox: asyncio.Queue[Fetch] = asyncio.Queue(maxsize=2)
+        self._inbox = Inbox()
         self._stop = asyncio.Event()
         self._partition: Partition | None = None
         self.task = asyncio.create_task(self._keep_running())
 
     @property
-    def is_ready(self) -> bool:
-        partition = self._partition
-        return partition is not None and time.monotonic() - partition.checked_s < _UNREADY_AFTER_S
+    def quiet_s(self) -> float:
+        """How long ago Kafka last answered for this partition."""
+        return time.monotonic() - self._partition.checked_s if self._partition else math.inf
 
     async def deliver(self, fetch: Fetch) -> None:
-        """Waits while the partition is busy, which holds Faust back and bounds the memory.
-
-        A failed partition holds up no other: it will read what it missed from the log.
-        """
+        """A failed partition holds up no other: it will read what it missed from the log."""
         if not self._has_failed:
             await self._inbox.put(fetch)
 
@@ -76,15 +76,11 @@ class _Tenure:
         await asyncio.wait([self.task], timeout=_HAND_OVER_S)
         self.task.cancel()
         await asyncio.wait([self.task])
-        self._empty_inbox()
+        # Frees the agent, if it is waiting for room.
+        self._inbox.take_all()
         for gauge in (self._context.metrics.lag, self._context.metrics.reference_age):
             with suppress(KeyError):
                 gauge.remove(self._number)
-
-    def _empty_inbox(self) -> None:
-        """Frees the agent, if it is waiting for room."""
-        while not self._inbox.empty():
-            self._inbox.get_nowait()
 
     async def _keep_running(self) -> None:
         while not self._stop.is_set():
@@ -103,7 +99,7 @@ class _Tenure:
             except Exception:
                 log.exception("A partition failed, and starts again from its stored state")
             self._partition, self._has_failed = None, True
-            self._empty_inbox()
+            self._inbox.take_all()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stop.wait(), _RETRY_S)
 
@@ -118,9 +114,21 @@ class _Worker:
         service.alive = lambda: time.monotonic() - self._turned_s < _DEAD_AFTER_S
 
     async def run(self) -> None:
+        watch = asyncio.create_task(self._watch_brokers())
         async with self._context.references:
             while not self._service.stop.is_set():
                 await self._run_app()
+        watch.cancel()
+
+    async def _watch_brokers(self) -> None:
+        """The clients retry in silence, so ask for the cause when they have gone quiet."""
+        while True:
+            await asyncio.sleep(_PROBE_AFTER_S)
+            if self._quiet_s() > _PROBE_AFTER_S:
+                try:
+                    await in_thread(lambda: check_access(self._context.config.kafka))
+                except MonitorError as error:
+                    log.warning("%s", error)
 
     async def _run_app(self) -> None:
         """Faust stops for good on some errors of the broker, so it may have to be started anew."""
@@ -159,8 +167,9 @@ class _Worker:
         if tenure := self._tenures.get(fetch[0].partition):
             await tenure.deliver(fetch)
 
-    def _is_ready(self) -> bool:
+    def _quiet_s(self) -> float:
         tenures = list(self._tenures.values())
-        return (
-            self._is_member and self._context.sink.is_healthy and all(t.is_ready for t in tenures)
-        )
+        return max((each.quiet_s for each in tenures), default=0) if self._is_member else math.inf
+
+    def _is_ready(self) -> bool:
+        return self._context.sink.is_healthy and self._quiet_s() < _UNREADY_AFTER_S
