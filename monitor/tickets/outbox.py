@@ -17,7 +17,7 @@ class Delivery(msgspec.Struct, frozen=True):
 
     target: str
     ticket_id: str
-    revision: int
+    due_revision: int
     sent_revision: int
     remote_id: str
     attempts: int
@@ -28,7 +28,7 @@ class Delivery(msgspec.Struct, frozen=True):
 
     @property
     def state(self) -> str:
-        if self.sent_revision >= self.revision:
+        if self.sent_revision >= self.due_revision:
             return "delivered"
         return "refused" if self.refused else "waiting"
 
@@ -79,8 +79,8 @@ class Outbox:
         routed = [id_ for id_, site, severity in rows if self.is_routed(site, Severity(severity))]
         if routed:
             self._db.execute(
-                """INSERT OR IGNORE INTO ticket_deliveries (target, ticket_id)
-                SELECT ?, value FROM json_each(?)""",
+                """INSERT OR IGNORE INTO ticket_deliveries (target, ticket_id, due_revision)
+                SELECT ?, id, revision FROM tickets WHERE id IN (SELECT value FROM json_each(?))""",
                 (self._name, msgspec.json.encode(routed).decode()),
             )
 
@@ -88,7 +88,7 @@ class Outbox:
         """The least tried first, so that a ticket which always fails holds up no other."""
         return _deliveries(
             self._db,
-            """target = ? AND sent_revision < revision AND NOT refused
+            """target = ? AND sent_revision < due_revision AND NOT refused
             ORDER BY attempts, opened_s, id""",
             self._name,
         )
@@ -132,8 +132,9 @@ class Outbox:
     def rewind(self, ticket_id: str) -> None:
         """Send a ticket from its first message, whatever its route and age."""
         self._db.execute(
-            """INSERT INTO ticket_deliveries (target, ticket_id) VALUES (?, ?) ON CONFLICT
-            (target, ticket_id) DO UPDATE
+            """INSERT INTO ticket_deliveries (target, ticket_id, due_revision)
+            SELECT ?, id, revision FROM tickets WHERE id = ?
+            ON CONFLICT (ticket_id, target) DO UPDATE
             SET sent_revision = 0, refused = 0, attempts = min(attempts, 1)""",
             (self._name, ticket_id),
         )
@@ -144,7 +145,7 @@ class Outbox:
         )
         behind = _deliveries(
             self._db,
-            "target = ? AND sent_revision < revision ORDER BY attempted_s DESC",
+            "target = ? AND sent_revision < due_revision ORDER BY attempted_s DESC",
             self._name,
         )
         refused = sum(delivery.refused for delivery in behind)

@@ -61,9 +61,9 @@ class Sender:
 
     def _catch_up(self, delivery: Delivery, stop: Event) -> bool:
         """Send the ticket's outstanding messages, and say whether the target took any."""
-        first = delivery.revision if self._target.latest_only else delivery.sent_revision + 1
+        first = delivery.due_revision if self._target.latest_only else delivery.sent_revision + 1
         remote_id = delivery.remote_id
-        for revision in range(first, delivery.revision + 1):
+        for revision in range(first, delivery.due_revision + 1):
             message = read_message(self._db, delivery.ticket_id, revision)
             self.outbox.record_attempt(delivery.ticket_id)
             try:

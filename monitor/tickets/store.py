@@ -29,10 +29,17 @@ _SCHEMA = (
         PRIMARY KEY (ticket_id, revision))""",
     # How far each target has got through each ticket's messages. Times here are wall time.
     """CREATE TABLE ticket_deliveries (
-        target TEXT NOT NULL, ticket_id TEXT NOT NULL, sent_revision INTEGER NOT NULL DEFAULT 0,
+        target TEXT NOT NULL, ticket_id TEXT NOT NULL, due_revision INTEGER NOT NULL,
+        sent_revision INTEGER NOT NULL DEFAULT 0,
         remote_id TEXT NOT NULL DEFAULT '', attempts INTEGER NOT NULL DEFAULT 0,
         attempted_s REAL NOT NULL DEFAULT 0, refused INTEGER NOT NULL DEFAULT 0,
-        error TEXT NOT NULL DEFAULT '', PRIMARY KEY (target, ticket_id))""",
+        error TEXT NOT NULL DEFAULT '', PRIMARY KEY (ticket_id, target))""",
+    # The outbox is polled, so finding what waits must not take longer as the years go by.
+    """CREATE INDEX ticket_deliveries_behind ON ticket_deliveries (target)
+        WHERE sent_revision < due_revision""",
+    """CREATE TRIGGER ticket_message_due AFTER INSERT ON ticket_messages BEGIN
+        UPDATE ticket_deliveries SET due_revision = NEW.revision WHERE ticket_id = NEW.ticket_id;
+        END""",
     "CREATE TABLE ticket_pauses (target TEXT PRIMARY KEY, until_s REAL NOT NULL)",
     "CREATE TABLE ticket_format (format INTEGER NOT NULL)",
     f"INSERT INTO ticket_format VALUES ({TICKET_FORMAT})",
