@@ -34,7 +34,7 @@ class Coverage:
             "turbine",
             time_s=pl.col("time").dt.epoch("s"),
             empty=power.is_null() | pl.col("wind_speed_ms").is_null(),
-            level=pl.when(power > 0).then(power.round_sig_figs(3)),
+            power_kw=power,
         )
         for (site, turbine), rows in slim.partition_by("site", "turbine", as_dict=True).items():
             times_s = rows["time_s"].to_numpy()
@@ -46,7 +46,7 @@ class Coverage:
             tally.empty_rows += int(rows["empty"].sum())
             tally.gaps += int((gaps_s > 0).sum())
             tally.longest_gap_s = max(tally.longest_gap_s, int(gaps_s.max()))
-            tally.powers_kw.update(dict(rows["level"].drop_nulls().value_counts().iter_rows()))
+            tally.powers_kw.update(_levels(rows["power_kw"].to_numpy()))
 
     def turbines(self) -> list[TurbineSummary]:
         return [
@@ -66,6 +66,14 @@ class Coverage:
         ]
 
 
+def _levels(powers_kw: NDArray[np.float64]) -> dict[float, int]:
+    """How often each positive power comes, to three figures."""
+    positive = powers_kw[powers_kw > 0.001]
+    step = 10 ** (np.floor(np.log10(positive)) - 2)
+    levels, counts = np.unique((np.rint(positive / step) * step).round(6), return_counts=True)
+    return dict(zip(levels.tolist(), counts.tolist(), strict=True))
+
+
 def _rated_kw(powers_kw: Counter[float]) -> float | None:
     """The top of the power curve. A turbine climbs to it and stays; a spike does neither."""
     if not powers_kw:
@@ -74,7 +82,7 @@ def _rated_kw(powers_kw: Counter[float]) -> float | None:
     up_to = np.cumsum([0, *(powers_kw[level] for level in levels)])
 
     def rows_up_to(share: float) -> NDArray[np.int64]:
-        return np.take(up_to, np.searchsorted(levels, levels * share, side="right"))
+        return np.asarray(up_to[np.searchsorted(levels, levels * share, side="right")])
 
     least = max(3, 0.001 * up_to[-1])
     stays = rows_up_to(1) - rows_up_to(0.98) >= least

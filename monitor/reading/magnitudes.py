@@ -54,6 +54,9 @@ def check_magnitudes(sample: pl.DataFrame, uses: list[Use]) -> dict[str, str]:
 def doubts(sample: pl.DataFrame, uses: list[Use]) -> Iterator[str]:
     """What is possible, but more often a wrong column or header."""
     wind, power = (next(u for u in uses if u.field == key) for key in REQUIRED)
+    for use in (wind, power):
+        if sample.height >= _ROWS_TO_DOUBT and not sample[use.field].count():
+            yield f"column {quoted(use.name)} is empty; name another in input.columns.{use.field}"
     if power.unit_from == "file" and _looks_like_mw(sample):
         yield (
             f"column {quoted(power.name)} makes this a turbine of about "
@@ -158,7 +161,7 @@ def settle_pressure_unit(sample: pl.DataFrame, uses: list[Use]) -> None:
 
 def _refuse_counter(sample: pl.DataFrame, use: Use) -> None:
     steps = sample.sort("time_ms").select(_POWER.diff().over("site", "turbine")).to_series()
-    if (steps > 0).sum() >= 20 and (steps < 0).sum() <= 0.02 * (steps > 0).sum():
+    if (steps > 0).sum() >= 20 and (steps < 0).sum() * 50 <= (steps > 0).sum():
         raise InputError(
             f"column {quoted(use.name)} only ever rises, like a meter reading; name a column of "
             "power, or of energy an interval, in input.columns.power_kw"

@@ -21,10 +21,13 @@ from monitor.records import DEFAULT_SITE, MAX_NAME_CHARS
 
 UNREADABLE_TIME = "unreadable time"
 _MAX_REJECT_CHARS = 500
-TOTALS = (
-    r"(?i)^\W*(grand )?(totale?s?|sum|summe|gesamt|somme|suma|average|mean|avg|mittelwert|moyenne"
-    r"|promedio|min(imum)?|max(imum)?|合计|合計|总计|總計|平均)\b"
+_ROW_OF_TOTALS = "row of totals"
+_TOTAL_WORDS = (
+    "total|totale|totals|sum|summe|gesamt|somme|suma|average|mean|avg|mittelwert|moyenne|promedio"
+    "|合计|合計|总计|總計|平均"
 )
+TOTALS = rf"(?i)^\W*(grand )?({_TOTAL_WORDS}|min(imum)?|max(imum)?)\b"
+_TOTAL_NAMES = f"{_TOTAL_WORDS}|{_TOTAL_WORDS.title()}|{_TOTAL_WORDS.upper()}".split("|")
 _NEVER_THOUSANDS = ("wind_speed_ms", "ambient_temp_c", "wind_direction_deg", "pitch_deg")
 _LOGGER_CODES = (
     -999.0,
@@ -57,9 +60,7 @@ class RowParser:
         """The rows, and the rejects as `line`, `reason` and `text`."""
         stamps = parse_stamps(block.select(self.layout.clock.stamp).to_series())
         timeless = pl.coalesce(ORDERS).is_null()
-        reason = pl.when(timeless, pl.col("text").str.contains(TOTALS)).then(
-            pl.lit("row of totals")
-        )
+        reason = pl.when(timeless, pl.col("text").str.contains(TOTALS)).then(pl.lit(_ROW_OF_TOTALS))
         block = block.hstack(stamps)
         block = self._without_headers(block, block.filter(timeless)).with_columns(
             reason=pl.coalesce(reason, "fault", pl.when(timeless).then(pl.lit(UNREADABLE_TIME)))
@@ -134,6 +135,7 @@ class RowParser:
         too_long = pl.max_horizontal(pl.col("site", "turbine").str.len_chars()) > MAX_NAME_CHARS
         reasons = [
             pl.when(nameless).then(pl.lit("no turbine name")),
+            pl.when(pl.col("turbine").is_in(_TOTAL_NAMES)).then(pl.lit(_ROW_OF_TOTALS)),
             pl.when(too_long).then(pl.lit(f"name longer than {MAX_NAME_CHARS} characters")),
         ]
         numbers = []

@@ -54,6 +54,8 @@ def test_what_the_file_leaves_open_is_a_question(tmp_path, columns, message):
     ("columns", "warning"),
     [
         ({"Power": None, "Power [W]": POWER}, "a turbine of about 2 kW"),
+        ({"Power": None, "Production": POWER}, "if it is energy"),
+        ({"Power avg": pl.lit(None, pl.Float64)}, '"Power avg" is empty'),
         ({"Power": -POWER}, "does not rise with"),
         ({"Power": POWER.shuffle(0)}, "does not rise with"),
         ({"Pressure (bar)": WIND + 180}, "does not look like air pressure"),

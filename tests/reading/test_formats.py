@@ -86,6 +86,11 @@ SURROUNDINGS = {
     "titles": ["Wind speed and power report", "Created: 2024-01-05 10:00, by SCADA", "", *LINES],
     "a commented header": ["# Export", "#", f"# {LINES[0]}", *LINES[1:]],
     "a row of units": [NAMED, ",,m/s,kW,°C", *LINES[1:]],
+    "units with a ratio": [
+        f"{NAMED},TI",
+        "[UTC+00:00],-,m/s,kW,°C,1",
+        *(f"{x},0.1" for x in LINES[1:]),
+    ],
     "units above": [",,[m/s],[kW],[°C]", NAMED, *LINES[1:]],
     "a logger's four rows": [
         '"TOA5","Hill","CR1000","1234","CR1000.Std.32","CPU:hill.CR1","99","Table10"',

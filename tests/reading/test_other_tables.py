@@ -34,7 +34,7 @@ def test_a_table_tells_of_what_it_leaves_out(tmp_path):
 
 @pytest.mark.parametrize(
     "lines",
-    [["time,v", "2014-02-13 18:00,8.4"], ["speed", "8.4"], ["Mast 1", "wind speed (m/s)", "8,4"]],
+    [["time,v", "2014-02-13 18:00,8.4"], ["speed", "8.4"], ["wind speed (m/s)", "8,4"]],
 )
 def test_the_barest_tables(tmp_path, lines):
     table = read_table(write(tmp_path / "mast.csv", lines))

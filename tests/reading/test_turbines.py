@@ -121,12 +121,35 @@ def test_one_turbine_that_comes_by_two_names_is_pointed_out(tmp_path):
     assert_reads_as(read(tmp_path, turbine="T01")[0], TRUTH.filter(turbine="T01"))
 
 
-@pytest.mark.parametrize("order", ["time", "turbine"])
-def test_turbines_in_a_column_of_unknown_name_are_not_merged(tmp_path, order):
-    path = write(tmp_path / "export.csv", lines_of(TRUTH.sort(order).rename({"turbine": "Mølle"})))
+def test_a_turbine_column_of_unknown_name_is_found_by_its_content(tmp_path):
+    frame = TRUTH.rename({"turbine": "Mølle"}).with_columns(row=pl.int_range(96), kind=pl.lit("x"))
+    assert_reads_as(read(write(tmp_path / "export.csv", lines_of(frame)))[0], TRUTH)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [truth(slots=400).sort("turbine"), truth(["min", "max"]), TRUTH.with_columns(twin="turbine")],
+    ids=["one after the other", "statistics", "two candidates"],
+)
+def test_otherwise_rows_of_one_stamp_are_a_question(tmp_path, frame):
+    path = write(tmp_path / "export.csv", lines_of(frame.rename({"turbine": "Mølle"})))
     with pytest.raises(InputError, match=r"set input\.columns\.turbine"):
         read(path)
-    assert_reads_as(read(path, columns={"turbine": "Mølle"})[0], TRUTH)
+    assert read(path, columns={"turbine": "Mølle"})[0].height == frame.height
+
+
+def test_the_farms_totals_are_no_turbine(tmp_path):
+    wide = TRUTH.pivot("turbine", index="time").with_columns(farm_wind=9.5, farm_power=3000)
+    assert_reads_as(read(write(tmp_path / "wide.csv", lines_of(wide)))[0], TRUTH)
+    records, summary = read(write(tmp_path / "long.csv", lines_of(truth(["T01", "Total"]))))
+    assert (set(records["turbine"]), summary.rejected) == ({"T01"}, {"row of totals": 48})
+
+
+def test_numbered_copies_of_columns_are_no_turbines(tmp_path):
+    lines = ["time,wind,wind 1,wind 2,power,power 1,power 2", "2014-02-13 18:00,9,8,10,900,400,500"]
+    records, summary = read(write(tmp_path / "T01.csv", lines))
+    assert records.select("turbine", "wind_speed_ms", "power_kw").rows() == [("T01", 9, 900)]
+    assert '"power 2" left out' in summary.warnings[0]
 
 
 def test_names_stay_text_even_at_the_start_of_a_line(tmp_path):

@@ -61,10 +61,10 @@ def find_clock(grid: Grid, settings: FileSettings) -> Clock:
 def _add_zone_column(grid: Grid, clock: Clock) -> None:
     """A zone or offset in a column of its own joins stamps that have none."""
     for column, name in enumerate(grid.header.names):
+        if not _ZONE_COLUMN.fullmatch(squashed(name)):
+            continue
         zones = grid.sample[cell(column)].drop_nulls().unique()
-        if not (
-            _ZONE_COLUMN.fullmatch(squashed(name)) and zones.len() and all(map(find_zone, zones))
-        ):
+        if zones.is_empty() or not all(map(find_zone, zones)):
             continue
         stamps = parse_stamps(grid.sample.select(clock.stamp).to_series())
         if not stamps["offset_s"].count() + stamps["zone"].count():

@@ -19,6 +19,7 @@ from monitor.reading.columns.names import (
     channel_name,
     identify,
 )
+from monitor.reading.columns.turbine_names import column_of_turbines
 from monitor.reading.columns.wide import turbine_columns
 from monitor.reading.columns.words import INDEX, parse_name
 from monitor.reading.formats.grid import Grid, cell
@@ -75,6 +76,8 @@ def find_layout(grid: Grid, settings: FileSettings) -> Layout:
     if grid.sample.is_empty():
         raise InputError("has a header but no rows")
     clock = find_clock(grid, settings)
+    if None in turbines and "turbine" not in turbines[None] and settings.columns.turbine is None:
+        chooser.find_turbines_by_content(clock, turbines[None])
     return Layout(clock, turbines, [*clock.assumptions, *chooser.assumptions], chooser.warnings)
 
 
@@ -96,10 +99,32 @@ class _Chooser:
         exact = all(any(self._is_exact(m) for m in plain[key].values()) for key in REQUIRED)
         if not any(map(self._is_exact, plain["turbine"].values())):
             own, partial = turbine_columns(names, self._sure_field)
-            if len(own) > 1 or (own and not exact and any(map(str.isdigit, "".join(own)))):
+            if exact and own and self._are_numbered_copies(names, own):
+                copies = [names[column] for columns in own.values() for column in columns]
+                self.warnings.append(
+                    f"{listed(copies)} left out; if they are other turbines', put each "
+                    "turbine's name before its columns' names"
+                )
+            elif len(own) > 1 or (own and not exact and any(map(str.isdigit, "".join(own)))):
                 return self._side_by_side(names, own, partial)
         self._take_plants_for_turbines(plain)
         return {None: self._choose(plain)}
+
+    @staticmethod
+    def _are_numbered_copies(names: dict[int, str], own: dict[str, dict[int, str]]) -> bool:
+        """As `Power 1` and `Power 2` are, beside `Power`."""
+        shortened = {name for columns in own.values() for name in columns.values()}
+        return all(map(str.isdigit, own)) and len(shortened & set(names.values())) >= len(REQUIRED)
+
+    def find_turbines_by_content(self, clock: Clock, uses: dict[str, Use]) -> None:
+        taken = {*clock.columns, *(use.column for use in uses.values())}
+        others = [column for column in range(len(self.header.names)) if column not in taken]
+        if (column := column_of_turbines(self.grid.sample, clock.stamp, others)) is not None:
+            uses["turbine"] = Use("turbine", column, self.header.names[column])
+            self.assumptions.append(
+                f"{quoted(uses['turbine'].name)} is taken for turbine, as it alone tells the "
+                "rows of one stamp apart"
+            )
 
     def _take_plants_for_turbines(self, candidates: defaultdict[str, dict[int, Match]]) -> None:
         """Enercon's `Plant` is its word for `Anlage`, beside at most a serial number."""
@@ -154,7 +179,7 @@ class _Chooser:
             if column in taken or match is None or match.field in self.named:
                 continue
             if match.field != CHANNEL:
-                if match.field != "turbine" or self._names_turbines(column, match):
+                if match.field not in ("site", "turbine") or self._holds_names(column, match):
                     found[match.field][column] = match
             elif self.settings.columns.temperatures_c is None:
                 key = base = TEMPERATURE_PREFIX + channel_name(name)[: MAX_NAME_CHARS - 10]
@@ -177,10 +202,13 @@ class _Chooser:
             )
         return Match(key, _CONFIGURED_RANK)
 
-    def _names_turbines(self, column: int, match: Match) -> bool:
-        """A bare `id`, `name` or `unit` may as well number the rows, or hold units."""
+    def _holds_names(self, column: int, match: Match) -> bool:
+        """`Plant power` has the words of `Power plant`, and a bare `id` may number the rows."""
         values = self.grid.sample[cell(column)].drop_nulls()
-        if "turbine" in match.meanings:
+        reading = r"^-?[\d.,]+$" if "power" in match.meanings else r"^-?\d+[.,]\d*[1-9]"
+        if match.meanings & {"wind", "power"} and values.str.contains(reading).any():
+            return False
+        if match.meanings & {"site", "turbine"}:
             # Over a header of two rows, the word may head the stamps.
             return not values.str.contains(r"\d{4}.* \d\d?:\d\d").any()
         counts_rows = values.n_unique() * 2 > values.len() and values.str.contains(r"^\d+$").all()
@@ -231,6 +259,15 @@ class _Chooser:
         use = Use(key, column, self.header.names[column], sure=match.rank <= OWN_RANK)
         if match.rank >= LOOSE_RANK:
             self.assumptions.append(f"{quoted(use.name)} is taken for {key}, as the nearest name")
+        if (
+            key == "power_kw"
+            and match.meanings <= {"output", "mean"}
+            and not (match.unit or self.settings.units.power_kw)
+        ):
+            self.warnings.append(
+                f"{quoted(use.name)} is taken for power in kW; if it is energy, "
+                'set input.units.power_kw to "kWh"'
+            )
         if key == "rotor_rpm" and "generator" in match.meanings and not use.sure:
             self.assumptions.append("generator speed stands in for rotor_rpm")
         quantity = key.partition(".")[0]

@@ -5,14 +5,14 @@ found as `wind` and `geschwindigkeit`.
 """
 
 _WORDS_BY_MEANING = {
-    "wind": "wind wnd vent viento eolien eolico 风 風",
-    "speed": "speed spd velocity vel geschwindigkeit geschw vitesse vit velocidad 速度",
+    "wind": "wind wnd vent viento vento eolien eolico 风 風",
+    "speed": "speed spd velocity vel geschwindigkeit geschw vitesse vit velocidad velocidade 速度",
     "wind speed": "ws wspd wsp vwind windv anemometer anemo 风速 風速",
     "direction": "direction dir richtung direccion 方向",
     "wind direction": "wd wdir 风向 風向",
     "power": "power pwr pow leistung puissance potencia pot 功率 出力",
     "active power": "pwrat",
-    "active": "active act real wirk activa 有功 有效 实功 實功",
+    "active": "active act real wirk activa ativa 有功 有效 实功 實功",
     "output": """output out production prod produced generated generation export exported net
         produktion erzeugung erzeugte produite produccion producida generada electrical electric
         elec elektrische electrique electrica grid grd netz reseau red lv abgabe wgdc trigri
@@ -48,7 +48,7 @@ _WORDS_BY_MEANING = {
     "turbine": """turbine turbines turb wtg wt wtur wec wea wka anlage anlagen
         windenergieanlage eolienne aerogenerateur aerogenerador turbina asset machine maquina
         风机 風機 机组 機組 风力机 風力機 风电机组 風電機組""",
-    "turbine id": "wtid",
+    "turbine id": "wtid aero 机位 機位",
     "device": "unit device station equipment instance 设备 設備",
     "name": "name nom nombre bezeichnung label title 名称 名稱 名",
     "id": """id no nr num number nummer numero code codigo identifier identifiant serial
@@ -97,8 +97,9 @@ _WORDS_BY_MEANING = {
         battery heater yaw wyaw wtrm hydraulic brake phase cooling water tower inside internal
         getriebe lager innen moteur huile aceite 电机 電機 偏航 齿轮箱 齒輪箱""",
     "mast": "mast met lidar sodar 测风塔 測風塔",
-    "adjusted": "adjusted corrected calibrated normalised normalized korrigierte corrigee corregida",
-    "": """of the at and in und de del des du der la le el en et d l value val values wert valeur
+    "adjusted": """adjusted corrected calibrated normalised normalized korrigierte corrigee
+        corregida""",
+    "": """of the at and in und de do del des du der la le el en et d l value val values wert valeur
         valor measured measurement meas actual ist gemessene mesuree medida absolute abs true
         horizontal hor scada data record log period interval sample pc system iso wtc
         值 瞬时 瞬時 实时 即時 实际 實際 实测 實測 数据 數據 資料 记录 記錄 统计 統計 采集""",

@@ -1,4 +1,4 @@
-"""Naming the turbine of a file that has no turbine column.
+"""Naming the turbine of a file in which no column is named for it.
 
 A name follows from one file alone, so it is the same whichever files are read together.
 """
@@ -6,6 +6,10 @@ A name follows from one file alone, so it is the same whichever files are read t
 import re
 from pathlib import PurePath
 
+import polars as pl
+
+from monitor.reading.columns.words import parse_name
+from monitor.reading.formats.grid import cell
 from monitor.reading.formats.sources import SUFFIXES
 from monitor.records import MAX_NAME_CHARS
 
@@ -46,6 +50,23 @@ _GENERIC = re.compile(
     re.I,
 )
 _DEFAULT_SHEET = re.compile(r"(?:sheet|tabelle|feuil|hoja|工作表|data|daten|page|part) ?\d*", re.I)
+
+
+def column_of_turbines(sample: pl.DataFrame, stamp: pl.Expr, columns: list[int]) -> int | None:
+    """Where stamps repeat: the one column that has the same few labels at each of them."""
+    stamps = sample.select(stamp).to_series()
+    if stamps.n_unique() < 3 or stamps.n_unique() * 1.5 > stamps.len():
+        return None
+    most = stamps.unique_counts().sort()[-1]
+    found = []
+    for column in columns:
+        labels = sample[cell(column)]
+        if labels.n_unique() > most or (stamps + "\n" + labels).is_duplicated().any():
+            continue
+        # One turbine's mean, minimum and maximum may come as three rows.
+        if not any(parse_name(label or "").meanings & {"mean", "spread"} for label in labels):
+            found.append(column)
+    return found[0] if len(found) == 1 else None
 
 
 def from_preamble(preamble: list[str]) -> str | None:

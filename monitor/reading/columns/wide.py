@@ -60,4 +60,4 @@ def _could_be_turbine(label: str) -> bool:
     has_unit = phrase.unit is not None and not phrase.unit_is_letter
     if re.fullmatch(r"[A-Za-z]{1,4}[ _-]?\d+", label):
         return not phrase.meanings & {"mean", "spread", "power", "speed"}
-    return bool(phrase.meanings) and phrase.meanings <= _IN_A_LABEL and not has_unit
+    return bool(phrase.meanings - {"site"}) and phrase.meanings <= _IN_A_LABEL and not has_unit

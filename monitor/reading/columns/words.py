@@ -17,8 +17,16 @@ _TEN_MINUTES = re.compile(
     r"(?<!\d)(10|ten)[ _-]?(min(ut[eo][sn]?)?|m(?=[ _-]?(avg|mean)))(?![a-z])|(10|十)分[钟鐘]?",
     re.I,
 )
-# IEC 61400-25 paths end in the type of their value, as in `WTUR.PwrAt.Ra.F32`.
-_VALUE_TYPE = re.compile(r"[._](R[abnw][._][FIU]\d+|(inst)?mag[._][fi])(?![a-z\d])", re.I)
+# IEC 61400-25 paths number their node and end in their value's type: `WTUR1.PwrAt.Ra.F32`.
+_IEC_DETAIL = re.compile(
+    r"(?<=^W[A-Z]{3})1(?=\.)|(?i:[._](R[abnw][._][FIU]\d+|(inst)?mag[._][fi])(?![a-z\d]))"
+)
+# A formula's letter, and what its subscript must mean: `P_act`, `T außen`, `Tª ambiente`.
+_SYMBOLS = {
+    "p": ("power", "active"),
+    "t": ("temperature", "ambient"),
+    "ta": ("temperature", "ambient"),
+}
 _WRITTEN_UNIT = re.compile(
     r"(?<![a-z])(m[/_ ]s(ec)?(-1)?|km[/_ ]h|ft/s|rad/s|(1|u|t?r)/min|deg[ _][cf])(?![a-z])"
     r"|° ?[cfk](?![a-z])|[°%]",
@@ -43,7 +51,7 @@ class Phrase(NamedTuple):
 def parse_name(name: str, given: Unit | None = None) -> Phrase:
     """`given` is from a row of units. It yields only to a unit in brackets or with a sign."""
     text, unit = split_unit(name[:_MAX_NAME_CHARS])
-    text = _TEN_MINUTES.sub(" ", _VALUE_TYPE.sub("", text))
+    text = _TEN_MINUTES.sub(" ", _IEC_DETAIL.sub("", text))
     text = re.sub(r"(?i)(?<=temp)(?=[cf]$)", " ", text)
     if written := _WRITTEN_UNIT.search(text):
         unit = unit or find_unit(written[0])
@@ -62,6 +70,12 @@ def parse_name(name: str, given: Unit | None = None) -> Phrase:
     if code := CODES.get("".join(words)):
         meanings.update(code[0].split())
         return Phrase(frozenset(meanings), unit or find_unit(code[1]), is_letter)
+    if (
+        len(words) == 2
+        and (symbol := _SYMBOLS.get(words[0]))
+        and symbol[1] in WORDS.get(words[1], _NOTHING)
+    ):
+        words[0] = symbol[0]
     for word in words:
         is_index = word.isdigit() or (len(word) == 1 and word.isascii())
         meanings |= WORDS.get(word, {INDEX if is_index else UNKNOWN})

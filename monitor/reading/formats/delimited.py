@@ -183,8 +183,12 @@ def _cells(
     bare = _TEXT
     if lines["text"].str.contains('"', literal=True).any():
         bare = bare.str.replace_all('""', "", literal=True).str.replace_all('"[^"]*"', "_")
-    count = bare.str.count_matches(separator, literal=True) + 1
-    used = bare.str.strip_chars_end(separator + " ").str.count_matches(separator, literal=True) + 1
+    lines = lines.with_columns(count=bare.str.count_matches(separator, literal=True) + 1)
+    count = used = pl.col("count")
+    if (lines["count"] > width).any():
+        used = (
+            bare.str.strip_chars_end(separator + " ").str.count_matches(separator, literal=True) + 1
+        )
     fault = (
         pl.when("unclosed" in lines.columns and pl.col("unclosed"))
         .then(pl.lit("a quote is never closed"))

@@ -9,6 +9,7 @@ from monitor.errors import InputError
 from monitor.reading.columns.names import count_known
 from monitor.reading.formats import limits
 from monitor.reading.values.units import find_unit
+from monitor.reading.values.zones import mentioned_zone
 
 Row = Sequence[str]
 Score = tuple[bool, bool, bool, bool, int, int]
@@ -162,7 +163,8 @@ def _is_comment(row: Row) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    filled = [cell for cell in row if cell.strip("-[]() ")]
+    # A ratio's unit may be written as 1, and the time's as its zone.
+    filled = [c for c in row if c.strip("-[]() ") not in ("", "1") and not mentioned_zone(c)]
     units = sum(len(cell) < 20 and find_unit(cell) is not None for cell in filled)
     if not units or any(map(_is_value, filled)):
         return False

@@ -1,7 +1,9 @@
 """Numbers as different countries write them, and the many ways to write that one is missing."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
 import polars as pl
 
 from monitor.errors import InputError
@@ -26,6 +28,7 @@ _SHAPES = {
     ",": r"^[-+]?(\d*|\d{1,3}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?$",
 }
 _WITH_UNIT = r"^[-+−]?[\d.,' ]*\d\s*([^\d\s.,].*)$"
+_CODE = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d+)?", re.I)
 _SAMPLE = 2000
 
 
@@ -45,10 +48,18 @@ def decimal_marks(
     The column's other cells decide, then the other columns'. Columns in `small` never reach a
     thousand, so any mark in them is a decimal one.
     """
+    samples = {
+        name: column.drop_nulls().gather_every(column.count() // _SAMPLE + 1)
+        for name, column in columns.items()
+    }
+    if point_by_default and not any(
+        text.str.contains(",", literal=True).any() for text in samples.values()
+    ):
+        return dict.fromkeys(columns, ".")
     votes: dict[str, dict[str, int]] = {}
     doubtful = {}
-    for name, column in columns.items():
-        text = _bare(column.drop_nulls().gather_every(column.count() // _SAMPLE + 1))
+    for name, sample in samples.items():
+        text = _bare(sample)
         either = text.str.contains(_EITHER)
         votes[name] = {}
         for mark, other in (".,", ",."):
@@ -81,23 +92,23 @@ def parse_numbers(
 ) -> tuple[pl.Series, pl.Series]:
     """The finite numbers, and which cells hold something that is neither one nor missing."""
     values = text.cast(pl.Float64, strict=False)
-    odd = values.is_null() & text.is_not_null()
-    if mark == ",":
-        odd |= text.str.contains(".", literal=True).fill_null(False)
-    unreadable = odd
-    if odd.any():
+    unreadable = np.zeros(text.len(), bool)
+    if mark == "," or values.null_count() > text.null_count():
+        odd = values.is_null() & text.is_not_null()
+        if mark == ",":
+            odd |= text.str.contains(".", literal=True).fill_null(False)
         at = odd.arg_true()
         cells = text.gather(at)
         parsed = _parse_written(cells, mark, unit)
         words = [*_MISSING, *(str(word).lower() for word in missing)]
         absent = cells.str.to_lowercase().is_in(words) | cells.str.contains(_MISSING_SHAPE)
         values = values.scatter(at, parsed)
-        unreadable = odd.scatter(at, parsed.is_null() & ~absent)
-    codes = pl.Series([str(code) for code in missing], dtype=pl.String)
-    sentinels = codes.cast(pl.Float64, strict=False).drop_nulls().implode()
-    value = pl.first()
-    usable = pl.when(value.abs() < _LARGEST, ~value.is_in(sentinels)).then(value)
-    return values.to_frame().select(usable).to_series(), unreadable
+        unreadable[at] = parsed.is_null() & ~absent
+    numbers = values.to_numpy()
+    codes = [float(code) for code in missing if _CODE.fullmatch(str(code))]
+    usable = (np.abs(numbers) < _LARGEST) & ~np.isin(numbers, codes)
+    values = pl.Series(text.name, np.where(usable, numbers, np.nan), nan_to_null=True)
+    return values, pl.Series(unreadable)
 
 
 def _bare(text: pl.Series) -> pl.Series:
