@@ -20,6 +20,8 @@ HOURS = 24
 HARMONICS = 3
 RIDGE = 0.01
 MIN_ROWS = 288
+SEASONED_ROWS = 2000
+"""Fewer rows have met too little weather to show how far the deviations can wander."""
 WANDER_ROWS = 72
 """Half a day of usable wind."""
 
@@ -102,7 +104,7 @@ def fit_deviation(z: Floats, loss_per_z: Floats, rows: Conditions) -> DeviationM
         per_share=round(float(per_share), 4),
         per_neighbour_z=round(float(per_z), 4),
         per_neighbour_gap=round(float(per_gap), 4),
-        wander=round(float(blocks.std()), 4),
+        wander=round(float(blocks.std() * max(1.0, SEASONED_ROWS / z.size)), 4),
     )
 
 

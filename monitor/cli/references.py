@@ -1,5 +1,156 @@
-"""Commands that fit and manage references."""
+"""Commands that fit references, and manage their versions."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from monitor.cli.common import ConfigFile, Files, progress
+from monitor.errors import InputError
+
 commands = typer.Typer()
+_references = typer.Typer(help="List, roll back or reset turbines' references.")
+commands.add_typer(_references, name="references", no_args_is_help=True)
+
+Folder = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[DIR]",
+        help="A replay's folder. Default: the references on Kafka.",
+        show_default=False,
+    ),
+]
+Turbine = Annotated[str, typer.Option(metavar="NAME", help="The turbine.")]
+Site = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Its site, where the name is on several.")
+]
+
+
+@commands.command()
+def fit(
+    files: Files,
+    out: Annotated[Path, typer.Option(metavar="F", help="The curves file to write.")],
+    config: ConfigFile = None,
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Also give the references to the workers, on Kafka.")
+    ] = False,
+) -> None:
+    """Fit each turbine's reference to all of its rows."""
+    from monitor.cli import shelves
+    from monitor.config import load_config
+    from monitor.reading.assets import read_assets
+    from monitor.reading.scada import read_scada
+    from monitor.references.files import write_curves
+    from monitor.references.refit import fit_site
+
+    settings = load_config(config)
+    if out.is_dir() or out.resolve() in {file.resolve() for file in files}:
+        raise InputError(f"{out}: is a folder or an input; give --out a file such as curves.json")
+    assets = read_assets(settings.input)
+    with progress() as bars:
+        task = bars.add_task("Reading", total=1)
+        with read_scada(
+            files, settings.input, lambda done: bars.update(task, completed=done)
+        ) as read:
+            sites, summary = read.frame().partition_by("site"), read.summary
+        outcomes = [
+            outcome
+            for site in bars.track(sites, description="Fitting")
+            for outcome in fit_site(site, settings, assets)
+        ]
+    for warning in summary.warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+    for reason, count in summary.rejected.items():
+        typer.echo(f"Rejected {count:,} of {summary.rows_read:,} rows: {reason}", err=True)
+    references = shelves.fitted(outcomes, files)
+    write_curves(out, references)
+    shelves.print_references(references)
+    for each in outcomes:
+        if each.reference is None:
+            typer.echo(f"No curve for {each.turbine!r} of site {each.site!r}: {each.reason}")
+    typer.echo(f"Wrote {out}")
+    if publish:
+        write_curves(out, shelves.publish_as_newest(settings, references))
+        typer.echo("Published to Kafka")
+
+
+@_references.command("list")
+def list_references(
+    folder: Folder = None,
+    turbine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show every version of this turbine.")
+    ] = None,
+    site: Site = None,
+    config: ConfigFile = None,
+) -> None:
+    """Show each turbine's current reference, or every version of one."""
+    from monitor.cli import shelves
+    from monitor.config import load_config
+
+    with shelves.open_shelf(folder, load_config(config)) as shelf:
+        if turbine is None:
+            shelves.print_references(
+                [each for each in shelf.current() if site in (None, each.site)]
+            )
+        else:
+            shelves.print_references(shelves.versions_of(shelf, site, turbine))
+
+
+@_references.command()
+def rollback(
+    turbine: Turbine,
+    to: Annotated[int, typer.Option(metavar="VERSION", help="The version to go back to.")],
+    folder: Folder = None,
+    site: Site = None,
+    hold_days: Annotated[
+        int, typer.Option(min=0, max=3650, metavar="N", help="Days before it may be refitted.")
+    ] = 28,
+    config: ConfigFile = None,
+) -> None:
+    """Make an earlier version the current one again."""
+    from monitor.cli import shelves
+    from monitor.config import load_config
+    from monitor.references import versions
+
+    with shelves.open_shelf(folder, load_config(config)) as shelf:
+        known = shelves.versions_of(shelf, site, turbine)
+        made = versions.rolled_back(known, to, shelf.now(known[0].site), timedelta(days=hold_days))
+        shelf.add(made)
+    shelves.print_references([made])
+
+
+@_references.command()
+def reset(
+    turbine: Turbine,
+    folder: Folder = None,
+    site: Site = None,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When the work ended, in ISO 8601. Default: now."),
+    ] = None,
+    config: ConfigFile = None,
+) -> None:
+    """Learn a turbine afresh, after a repair or an upgrade."""
+    from monitor.cli import shelves
+    from monitor.config import load_config
+    from monitor.references import versions
+    from monitor.times import iso
+
+    start = _moment(since) if since else None
+    with shelves.open_shelf(folder, load_config(config)) as shelf:
+        current = shelves.versions_of(shelf, site, turbine)[-1]
+        now = shelf.now(current.site)
+        if start and start > now:
+            raise InputError(f"--since {since} is after the site's present, {iso(now)}")
+        shelf.add(versions.reset(current, start or now, now))
+    typer.echo(f"{turbine} is learning until it has a week of records from {iso(start or now)} on.")
+
+
+def _moment(text: str) -> datetime:
+    from monitor.times import to_datetime, to_seconds
+
+    try:
+        return to_datetime(to_seconds(datetime.fromisoformat(text)))
+    except (ValueError, OverflowError):
+        raise InputError(f"--since {text!r} is not a time such as 2025-03-14T09:00") from None

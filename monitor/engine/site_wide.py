@@ -120,7 +120,7 @@ def _can_show(kind: Kind, name: str, slot: Slot) -> bool:
         return True
     if watch.gap and watch.gap.confirmed:
         return False
-    return kind is Kind.STOPPED or not (watch.stop and watch.stop.confirmed)
+    return kind is Kind.STOPPED or not watch.is_stopped
 
 
 def _is_stopping(name: str, slot: Slot) -> bool:

@@ -50,6 +50,10 @@ class Watch(msgspec.Struct, omit_defaults=True):
             or (sensing.disagreement and sensing.disagreement.confirmed)
         )
 
+    @property
+    def is_stopped(self) -> bool:
+        return self.stop is not None and self.stop.confirmed
+
     def forget(self, kind: Kind) -> None:
         """Drop an episode, so that it has to be confirmed afresh."""
         if kind is Kind.STOPPED:
@@ -85,8 +89,7 @@ def diagnose_among(
         if neighbours and row.state in (State.CALM, State.SENSOR_FAULT):
             _borrow_wind(watch, row, neighbours)
         if watch.ice or (row.temp_c is not None and row.temp_c <= icing.FROST_C):
-            if not (watch.stop and watch.stop.confirmed and row.state is State.STOPPED):
-                watch.ice = icing.follow(watch.ice, row, slot_s, factor)
+            watch.ice = icing.follow(watch.ice, row, slot_s, factor, watch.is_stopped)
     if watch.stop or row.state is State.STOPPED:
         watch.stop = stops.follow(watch.stop, row, slot_s, factor, watch.lead_in_kwh)
     short = row.z < LEAD_IN_Z and row.state is State.NORMAL
@@ -159,9 +162,9 @@ def _against_curve(watch: Watch, slot_s: int) -> list[Finding]:
 def start_afresh(watch: Watch, reference: Reference, slot_s: int) -> list[Finding]:
     """End what the old curve had shown, if the reference has been learned afresh since."""
     history_from_s = to_seconds(reference.history_from) if reference.history_from else 0
-    if history_from_s <= watch.history_from_s:
+    known_s, watch.history_from_s = watch.history_from_s, history_from_s
+    if history_from_s == known_s or (history_from_s < known_s and not reference.relearning):
         return []
-    watch.history_from_s = history_from_s
     reason = (
         "Closed by a reset of the reference."
         if reference.relearning

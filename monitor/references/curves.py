@@ -86,7 +86,7 @@ def require_to_hold(
     )
     if new_kw > ERROR_ALLOWANCE * old_kw:
         raise CannotFit(
-            f"a new curve missed unseen rows by {new_kw:.1f} kW, against {old_kw:.1f} kW for this one"
+            f"a new curve missed unseen rows by {new_kw:.1f} kW, and this one by {old_kw:.1f} kW"
         )
 
 

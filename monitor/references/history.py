@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import polars as pl
@@ -57,6 +58,7 @@ def read_history(
         status = frame["status"].str.strip_chars().str.to_lowercase()
         trusted &= ~status.is_in(settings.planned_status_keys).fill_null(False).to_numpy()
     site, turbine = frame["site"][0], frame["turbine"][0]
+    spans: list[tuple[datetime, datetime | None]]
     spans = [(w.start, w.end) for w in settings.planned_windows if w.names(site, turbine)]
     spans += [(alert.started, alert.cleared) for alert in alerts if bends_the_curve(alert)]
     for start, end in spans:

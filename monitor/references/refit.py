@@ -29,7 +29,7 @@ from monitor.references.review import (
     new_normal,
     next_curve,
 )
-from monitor.times import DAY_S
+from monitor.times import DAY_S, SLOT_S
 
 _MATURE_SHARE = 0.9
 """A baseline is made once a curve's rows span this much of the window."""
@@ -87,6 +87,12 @@ def refit_site(
         Outcome(site.name, name, made.get(name), reasons.get(name) or made[name].note)
         for name in due
     ]
+
+
+def fit_site(records: pl.DataFrame, config: Config, assets: Sequence[Asset] = ()) -> list[Outcome]:
+    """A first reference for each turbine, from all of a site's record frame."""
+    end = records["time"][-1] + timedelta(seconds=SLOT_S)
+    return refit_site(records, (), {}, end, config, assets)
 
 
 class _Site:

@@ -43,6 +43,7 @@ class Cap(msgspec.Struct):
     rows: int
     lost_kwh: float
     peak_expected_kw: float
+    rated_kw: float | None = None
     good: float = 0.0
 
 
@@ -55,6 +56,7 @@ def follow(cap: Cap | None, recent: Recent, row: Row, slot_s: int, factor: float
     found = _find(recent, row, slot_s, factor) if row.z < 0 else None
     if cap is None:
         if found:
+            found.rated_kw = row.reference.rated_kw if row.reference else None
             row.mark(State.DERATED, row.shortfall_kwh)
         return found
 
@@ -119,11 +121,12 @@ def finding(cap: Cap, slot_s: int) -> Finding:
         if unseen
         else "check the power setpoint and any temperature derating"
     )
+    share = f" ({cap.level_kw / cap.rated_kw:.0%} of rated)" if cap.rated_kw else ""
     return Finding(
         kind=Kind.DERATED,
         started_s=cap.started_s,
         summary=(
-            f"Capped at {cap.level_kw:,.0f} kW ({cap.level_kw / cap.full_kw:.0%} of rated) for "
+            f"Capped at {cap.level_kw:,.0f} kW{share} for "
             f"{duration_text(cap.rows * SLOT_S)}, in wind good for up to "
             f"{cap.peak_expected_kw:,.0f} kW; {advice}."
         ),

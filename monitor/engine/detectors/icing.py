@@ -39,7 +39,8 @@ class Ice(msgspec.Struct):
     confirmed: bool = False
 
 
-def follow(ice: Ice | None, row: Row, slot_s: int, factor: float) -> Ice | None:
+def follow(ice: Ice | None, row: Row, slot_s: int, factor: float, stopped: bool) -> Ice | None:
+    """`stopped` says that a stop has its own alert already, and is no ice stop."""
     temp_c = row.temp_c
     if temp_c is not None and _looks_iced(row, temp_c):
         ice = ice or Ice(slot_s, slot_s, temp_c, row.full_kw)
@@ -58,7 +59,7 @@ def follow(ice: Ice | None, row: Row, slot_s: int, factor: float) -> Ice | None:
 
     if temp_c is not None and temp_c <= THAW_C:
         ice.cold_s = slot_s
-    if row.state is State.STOPPED and ice.under_rows and ice.good < RAISE_ROWS:
+    if row.state is State.STOPPED and not stopped and ice.under_rows and ice.good < RAISE_ROWS:
         ice.stopped_rows += 1
         _book(ice, row)
     elif row.producing:

@@ -90,7 +90,7 @@ def follow(
     share = row.expected_kw / row.full_kw
     hour, sector = slot_s // HOUR_S % 24, row.sector
     among = None
-    on_slope = SHARE_RANGE[0] <= share <= SHARE_RANGE[1]
+    on_slope = SHARE_RANGE[0] <= share <= SHARE_RANGE[1] and row.wind_ms <= reference.wind_max_ms
     if neighbours and (model := reference.among_neighbours):
         gap = (neighbours.share * row.full_kw - row.expected_kw) / row.sigma_kw
         usual_z = model.predict(share, hour, sector, neighbours.z, clipped(gap))
