@@ -14,7 +14,7 @@ import polars as pl
 
 from monitor.errors import InputError
 from monitor.reading.columns import turbine_names
-from monitor.reading.columns.layout import Use, find_layout
+from monitor.reading.columns.layout import REQUIRED, Use, find_layout
 from monitor.reading.formats.grid import Grid
 from monitor.reading.magnitudes import check_magnitudes, doubts, settle_pressure_unit
 from monitor.reading.messages import listed, quoted
@@ -138,7 +138,8 @@ class Conversion:
             steps += count_steps(rows)
             samples.append(rows.sample(-(-rows.height // every), seed=0) if every > 1 else rows)
             forward += rows.select(_TIME.diff().sign().sum()).item()
-            key = rows.filter(pl.col("later_ms") == _TIME)
+            filled = pl.all_horizontal(pl.col(*REQUIRED).is_not_null())
+            key = rows.filter(pl.col("later_ms") == _TIME, filled)
             stamps += key.select(pl.struct("site", "turbine", _TIME).hash().n_unique()).item()
             values = pl.struct("site", "turbine", _TIME, "wind_speed_ms", "power_kw")
             readings += key.select(values.hash().n_unique()).item()

@@ -166,6 +166,15 @@ def test_overlaps_count_once_and_fill_each_others_gaps(tmp_path):
     assert (summary.duplicates, summary.warnings) == (60, [])
 
 
+def test_a_stamp_may_come_again_with_other_signals_filled(tmp_path):
+    header, *rows = alone("T01")
+    parts = [f"{row[:19]},NaN,NaN,{row.rpartition(',')[2]}" for row in rows]
+    path = write(
+        tmp_path / "T01.csv", [header, *parts, *(row.rpartition(",")[0] + "," for row in rows)]
+    )
+    assert_reads_as(read(path)[0], TRUTH.filter(turbine="T01"))
+
+
 def test_of_two_rows_that_disagree_the_first_is_kept_and_both_are_named(tmp_path):
     path = write(tmp_path / "a.csv", [*LINES, "2014-02-13 18:00:00,T01,4,44,4"])
     records, summary = read(path)
