@@ -2,12 +2,14 @@
 
     python -m benchmarks.replay scada-2014-2015.csv.gz
 
-The file is La Haute Borne's. Each figure is of a whole process, from its start to its exit.
+The file is La Haute Borne's. Each figure is of a whole process, from its start to its exit. The
+report is then opened in Chromium. It takes about eight minutes, or two with `--large-runs 0`.
 """
 
 import argparse
 import gzip
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -39,9 +41,26 @@ def measure(*arguments):
     return Cost(time.perf_counter() - started_s, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6)
 
 
-def replay(path):
+def monitor(*arguments, keep_report=None):
     with tempfile.TemporaryDirectory() as folder:
-        return measure("-m", "monitor", "replay", path, "--out", folder)
+        cost = measure("-m", "monitor", *arguments, "--out", folder)
+        if keep_report:
+            shutil.copy(Path(folder, "report.html"), keep_report)
+    return cost
+
+
+def opening_s(report):
+    """From asking for the page, with the network off, until its first screen is painted."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
+        started_s = time.perf_counter()
+        page.goto(report.as_uri())
+        page.wait_for_selector(".plot .trace", state="attached")
+        page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+        return time.perf_counter() - started_s
 
 
 def median(costs):
@@ -83,22 +102,38 @@ def main():
     parser.add_argument("--large-runs", type=int, default=1, help="of each tenfold farm; may be 0")
     options = parser.parse_args()
 
+    with tempfile.TemporaryDirectory() as folder:
+        compare(options, Path(folder))
+
+
+def compare(options, scratch):
     read = ("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", options.scada)
-    # In turns, so that a busy spell weighs on both.
-    pairs = [(measure(*read), replay(options.scada)) for _ in range(options.runs)]
-    pandas, ours = map(median, zip(*pairs, strict=True))
+    report = scratch / "farm.html"
+    # In turns, so that a busy spell weighs on each.
+    turns = [
+        (measure(*read), monitor("replay", options.scada, keep_report=report), monitor("demo"))
+        for _ in range(options.runs)
+    ]
+    pandas, ours, demo = map(median, zip(*turns, strict=True))
     print("| Work | Time (s) | CPU (s) | Peak (MB) | Time against |\n|---|--:|--:|--:|---|")
+    show("`demo`", demo)
     show("`pandas.read_csv`", pandas)
     show("`replay`", ours, pandas, "`read_csv`")
 
+    reports = {"the farm": report}
     for by in ("turbines", "years") if options.large_runs else ():
-        with tempfile.TemporaryDirectory() as folder:
-            large = Path(folder, "scada.csv.gz")
-            # A child's peak memory starts from its parent's, so this process must stay small.
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                pool.submit(enlarge, options.scada, large, by).result()
-            cost = median([replay(large) for _ in range(options.large_runs)])
-        show(f"`replay`, ten times the {by}", cost, ours, "`replay`")
+        large = scratch / "scada.csv.gz"
+        report = reports[f"ten times the {by}"] = scratch / f"{by}.html"
+        # A child's peak memory starts from its parent's, so this process must stay small.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            pool.submit(enlarge, options.scada, large, by).result()
+        costs = [monitor("replay", large, keep_report=report) for _ in range(options.large_runs)]
+        show(f"`replay`, ten times the {by}", median(costs), ours, "`replay`")
+
+    print("\n| Report of | Size (MB) | Opens in (s) |\n|---|--:|--:|")
+    for name, report in reports.items():
+        opens_s = statistics.median(opening_s(report) for _ in range(options.runs))
+        print(f"| {name} | {report.stat().st_size / 1e6:.1f} | {opens_s:.1f} |")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ _ORDINARY = ("learning", "normal", "calm", "storm")
 _EXPLAINED = ("planned", "curtailed")
 _RUNNING = ("normal", "underperforming")
 _LEAST_TREND_ROWS = 36
+_LOW_SIGMAS = 2
 
 
 def digest(
@@ -32,7 +33,7 @@ def digest(
 ) -> History:
     """`windows` come in order of time. Rows after `end_s` are strays, and are only counted."""
     # A turbine's share of a page that stays small enough to mail.
-    most_ordinary = min(max(40_000 // fleet_size, 300), 2_000)
+    most_ordinary = min(max(40_000 // fleet_size, 300), 3_000)
     most_abnormal = min(max(100_000 // fleet_size, 400), 12_000)
     rated_kw = curve.full_power_kw if curve else 1.0
     rows, produced_kwh = 0, 0.0
@@ -61,17 +62,28 @@ def digest(
 
         points = window.select("time_s", "state", "wind_ms", "power_kw").drop_nulls()
         counts.update(dict(points["state"].value_counts().rows()))
-        is_ordinary = pl.col("state").is_in(_ORDINARY)
+        is_ordinary = _is_ordinary(points, curve)
         ordinary = [_thinned([*ordinary, points.filter(is_ordinary)], rated_kw, most_ordinary)]
         abnormal = [_thinned([*abnormal, points.filter(~is_ordinary)], rated_kw, most_abnormal)]
     return History(
         rows=rows,
         produced_kwh=round(produced_kwh, 1),
         explained_kwh=explained_kwh,
-        clouds=[cloud for points in ordinary + abnormal for cloud in _clouds(points, counts)],
+        clouds=_clouds(pl.concat(ordinary + abnormal), counts) if rows else [],
         spans=[span for state in sorted(spans) for span in spans[state]],
         trend=_trend(pl.concat(days)) if days else None,
     )
+
+
+def _is_ordinary(points: pl.DataFrame, curve: PowerCurve | None) -> pl.Series:
+    """A slight loss marks weeks of rows inside the band. Drawn in full, they would hide the far
+    more numerous normal ones, so they are thinned alike."""
+    is_ordinary = points["state"].is_in(_ORDINARY)
+    if curve is None:
+        return is_ordinary
+    wind_ms = points["wind_ms"].to_numpy()
+    low_kw = pl.Series(curve.expected_kw(wind_ms) - _LOW_SIGMAS * curve.sigma_kw(wind_ms))
+    return is_ordinary | ((points["state"] == "underperforming") & (points["power_kw"] > low_kw))
 
 
 def _thinned(pieces: list[pl.DataFrame], rated_kw: float, most: int) -> pl.DataFrame:
@@ -89,7 +101,7 @@ def _thinned(pieces: list[pl.DataFrame], rated_kw: float, most: int) -> pl.DataF
 
 def _clouds(points: pl.DataFrame, counts: Counter[str]) -> list[Cloud]:
     clouds = []
-    for part in points.partition_by("state"):
+    for part in points.sort("time_s").partition_by("state"):
         minutes = part["time_s"] // 60
         clouds.append(
             Cloud(

@@ -60,7 +60,8 @@ class Driver:
             store.save_run(self._run_id, self.intake())
             store.add_rejects(self._run_id, reading.rejects())
         for chunk in reading.chunks():
-            for batch in chunk.iter_slices(BATCH_ROWS):
+            # Each visit to a site has a fixed cost, so its rows are kept together.
+            for batch in chunk.sort("site", maintain_order=True).iter_slices(BATCH_ROWS):
                 with store.transaction():
                     self._intake.rows_read += batch.height
                     for frame in batch.partition_by("site"):

@@ -60,15 +60,24 @@ def _write_rejects(store: Store) -> None:
             write_csv(pl.DataFrame(rows, _REJECT_SCHEMA, orient="row"), file, header=False)
 
 
-def check_scores_path(path: Path, folder: Path, inputs: list[Path]) -> None:
+def check_outputs(folder: Path, scores: Path | None, inputs: list[Path]) -> None:
     """Refuse now what would fail, or do harm, only after all the work."""
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: --scores needs a name that ends in .csv or .parquet")
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder; --scores needs a file's name")
-    ours = [folder / name for name in (ALERTS_NAME, TICKETS_NAME, REJECTS_NAME)]
-    if path.resolve() in {other.resolve() for other in (*inputs, *ours)}:
-        raise InputError(f"{path}: --scores would overwrite a file that this run reads or writes")
+    read = {path.resolve() for path in inputs}
+    ours = {(folder / name).resolve() for name in (ALERTS_NAME, TICKETS_NAME, REJECTS_NAME)}
+    if folder.resolve() in read or ours & read:
+        raise InputError(f"{folder}: the results would mix with the input; give --out a new folder")
+    if scores is None:
+        return
+    if scores.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{scores}: --scores needs a name that ends in .csv or .parquet")
+    if scores.is_dir():
+        raise InputError(f"{scores}: is a folder; --scores needs a file's name")
+    if scores.resolve() in read | ours:
+        raise InputError(f"{scores}: --scores would overwrite a file that this run reads or writes")
+    # The reader passes over a folder of results, but over nothing else.
+    around = set(scores.resolve().parents)
+    if around & read and folder.resolve() not in around:
+        raise InputError(f"{scores}: would be read as input next time; put it in {folder}")
 
 
 def write_scores(store: Store, path: Path) -> None:

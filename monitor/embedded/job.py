@@ -7,7 +7,7 @@ from pathlib import Path
 from monitor.cli.common import progress
 from monitor.config import Config
 from monitor.embedded.driver import Driver
-from monitor.embedded.exports import check_scores_path, write_scores, write_tables
+from monitor.embedded.exports import check_outputs, write_scores, write_tables
 from monitor.embedded.report import write_report
 from monitor.embedded.store import DATABASE_NAME, open_store
 from monitor.embedded.summary import print_summary
@@ -31,8 +31,7 @@ class Job:
         self.folder = folder
         self.config = config
         self.scores = scores
-        if scores:
-            check_scores_path(scores, folder, files)
+        check_outputs(folder, scores, files)
         self._curves = read_curves(curves) if curves else None
         self._assets = read_assets(config.input)
         self.courier = None

@@ -118,6 +118,10 @@ class RecordTable:
         ).fetchone()[0]
         return first_s
 
+    def last_s(self, turbines: Sequence[Turbine]) -> int:
+        query = f"SELECT max(time_s) FROM records WHERE turbine_id IN ({id_list(turbines)})"
+        return int(self._db.execute(query).fetchone()[0])
+
     def history(self, site: str, since_s: int | None) -> list[pl.DataFrame]:
         """One site's records from `since_s` on, as record frames in order of time and turbine."""
         turbines = self.turbines(site)

@@ -42,7 +42,8 @@ def gather(store: Store, progress: Callable[[float], None]) -> content.Report:
     sites: dict[str, list[Turbine]] = defaultdict(list)
     for turbine in turbines:
         sites[turbine.site].append(turbine)
-    newest_s = {site: store.newest_s(site) or 0 for site in sites}
+    # A site's clock starts only with its third slot.
+    newest_s = {site: store.newest_s(site) or store.records.last_s(sites[site]) for site in sites}
     # A curve that has been reset scores nothing.
     references = {(r.site, r.turbine): r for r in store.current_references() if not r.relearning}
     alerts = store.alerts()
@@ -72,7 +73,7 @@ def gather(store: Store, progress: Callable[[float], None]) -> content.Report:
         alerts=[_alert(a, newest_s[a.site], advice.get(a.id, ""), plots.get(a.id)) for a in alerts],
         tickets=[_ticket(ticket) for ticket in tickets],
         runs=[_run(intake) for intake in store.runs(_MOST_RUNS)],
-        silent_sites={site: at_s for site, at_s in newest_s.items() if 0 < at_s < end_s - DAY_S},
+        silent_sites={site: at_s for site, at_s in newest_s.items() if at_s < end_s - DAY_S},
         credit=store.get_property(CREDIT_PROPERTY, str) or "",
     )
 

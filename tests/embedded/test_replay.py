@@ -161,6 +161,19 @@ def test_sites_that_share_turbine_names_stay_apart(replayed, tmp_path, undisturb
     assert ours == results(undisturbed)["scores"]
 
 
+def test_a_site_whose_rows_end_early_is_named(replayed, tmp_path):
+    said = replayed(pl.concat([farm()[:2000], farm()[:576].with_columns(site=pl.lit("other"))]))
+    assert "other: none since 2014-11-10 23:50" in said
+    assert "default: none since" not in said
+    assert "none since 2014-11-10 23:50" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_single_row_gives_a_report_of_its_day(replayed):
+    said = replayed(farm()[:1])
+    assert account(said)["learning"] == 1
+    assert "1 turbine, 2014-11-10 to 2014-11-10" in said
+
+
 def test_rows_older_than_the_folder_are_stored_with_a_warning(replayed, tmp_path):
     replayed(farm()[1000:2000])
     said = replayed(farm()[:1000])
@@ -218,6 +231,8 @@ def test_parquet_scores_match_the_csv(replayed, tmp_path, undisturbed, monkeypat
         ("time,turbine,wind_speed_ms\n2020-01-01T00:00Z,A,5\n", (), r"rows\.csv.*power"),
         ("", ("--scores", "scores.xlsx"), r"scores\.xlsx.*\.csv or \.parquet"),
         ("", ("--scores", "rows.csv"), r"rows\.csv.*would overwrite"),
+        ("", (".", "--scores", "scores.csv"), r"scores\.csv.*would be read as input"),
+        ("", ("out",), r"out.*would mix with the input"),
         ("", ("--curves", "absent.json"), r"absent\.json"),
         ("", ("--send-tickets",), r"target"),
     ],

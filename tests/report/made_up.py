@@ -10,7 +10,7 @@ from fitting.power_curve import PowerCurve
 CURVE = PowerCurve(a=2000.0, m=-10.0, n=400.0, tau=1.4, rows=9000, mad_kw=21.0, rmse_kw=33.0)
 DAY = 144
 START_S = 1_700_006_400  # a midnight
-DAYS = 20
+DAYS = 6
 END_S = START_S + DAYS * 86_400
 KINDS = ("stopped", "derated", "icing")
 

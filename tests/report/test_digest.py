@@ -39,7 +39,15 @@ def test_abnormal_rows_are_all_drawn_with_their_times():
 
     assert list(np.cumsum(clouds["stopped"].minutes) * 60) == frame["time_s"][5000:6000].to_list()
     assert clouds["normal"].rows == 365 * DAY - 1000
-    assert len(clouds["normal"].wind_ms) == 2000
+    assert len(clouds["normal"].wind_ms) == 3000
+
+
+def test_a_slight_loss_is_thinned_like_normal_rows_and_a_deep_one_is_not():
+    frame = changed(rows(365), 0, 4999, state="underperforming")
+    frame = changed(frame, 0, 999, power_kw=-300.0)
+    (low,) = (cloud for cloud in digested(frame).clouds if cloud.state == "underperforming")
+    assert low.power_kw.count(-300) == 1000
+    assert 1000 < len(low.power_kw) < 2000
 
 
 def test_an_impossible_reading_is_not_counted_as_energy():

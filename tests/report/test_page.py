@@ -2,7 +2,7 @@ import pytest
 from msgspec.structs import replace
 
 from dashboards.report.content import File, Line, Panel, Report, Series
-from tests.report.made_up import START_S, alert, fleet
+from tests.report.made_up import DAY, DAYS, START_S, alert, fleet
 
 pytestmark = pytest.mark.browser
 
@@ -40,7 +40,7 @@ def test_the_top_says_what_is_open_and_every_plot_is_drawn_with_its_units(visit)
         assert fact in attention
 
     scatter = drawn(page, ".turbine")
-    assert scatter.locator(".trace").nth(0).locator(".point").count() == 2000
+    assert scatter.locator(".trace").nth(0).locator(".point").count() == DAYS * DAY - 30
     assert scatter.locator(".trace").nth(1).locator(".point").count() == 30
     assert "mean absolute 21 kW" in page.locator(".turbine").first.inner_text()
 

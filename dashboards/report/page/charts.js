@@ -160,7 +160,7 @@ function cloudTrace(cloud) {
   return {
     type: "scatter", mode: "markers", name: cloud.state, x: cloud.wind_ms, y: cloud.power_kw,
     text: cloud.minutes.map((since) => moment((minutes += since) * 60)),
-    marker: { color: colour(cloud.state), size: isOrdinary ? 3.5 : 5, symbol: SYMBOLS[cloud.state] ?? "circle", opacity: 0.8 },
+    marker: { color: colour(cloud.state), size: isOrdinary ? 3.5 : cloud.state === "underperforming" ? 4 : 5, symbol: SYMBOLS[cloud.state] ?? "circle", opacity: 0.8 },
     hovertemplate: `<b>${capitalised(cloud.state)}</b><br>%{text}<br>%{x} m/s, %{y} kW<extra></extra>`,
   };
 }
@@ -181,14 +181,14 @@ function curveChart(turbine) {
   const clouds = [...turbine.history.clouds].sort((a, b) => rank(a) - rank(b));
   if (!clouds.length) return note("No row has both wind speed and power.", "empty");
   const { band, curve } = turbine;
-  const fullKw = curve && (curve.rated_kw ?? curve.a);
+  const fullKw = curve && Math.max(curve.rated_kw ?? curve.a, ...band.power_kw);
   const topMs = Math.min(40, Math.max(15, ...clouds.map((cloud) => Math.max(...cloud.wind_ms.filter((ms) => ms <= 40)))));
   const chart = plot(`Power curve of ${turbine.name}`, 370, () => ({
     traces: [...clouds.map(cloudTrace), ...(band ? bandTraces(band) : [])],
     layout: {
       hovermode: "closest",
       xaxis: axis(curve?.density_normalised ? "Wind speed in standard air (m/s)" : "Wind speed (m/s)", { range: [-0.3, topMs + 0.5] }),
-      yaxis: axis("Power (kW)", curve ? { range: [-0.06 * fullKw, 1.12 * fullKw] } : {}),
+      yaxis: axis("Power (kW)", { tickformat: ",", range: curve ? [-0.06 * fullKw, 1.12 * fullKw] : undefined }),
     },
   }));
   const key = clouds.filter((cloud) => cloud.state !== "calm").map((cloud) => kindLabel(cloud.state, `${capitalised(cloud.state)} ${whole(cloud.rows)}`));
@@ -256,6 +256,6 @@ function trendChart(turbine) {
   // Never narrower than ±5%, so that noise does not look like a fault.
   const yaxis = { autorangeoptions: { include: [95, 105] } };
   const step = trend.step_s === 86400 ? "day" : trend.step_s === 604800 ? "week" : duration(trend.step_s);
-  const heading = note(`Trend: output while running, as a share of what was expected, by ${step}`, "key");
+  const heading = note(`Trend: output while running, % of expected, by ${step}`, "key");
   return element("div", {}, heading, seriesChart(`Trend of ${turbine.name}`, trend, 165, { yaxis }));
 }

@@ -31,14 +31,14 @@ function turbineCard(turbine) {
 }
 
 function referenceFacts({ curve, curve_version: version, curve_from_s: fromS, drift, baseline_from_s: baselineS, note: why }) {
-  const kw = (name, value) => value !== null && `${name} ${significant(+value.toPrecision(3))} kW`;
+  const kw = (name, value) => value !== null && `${name} ${significant(+value.toPrecision(3))}\u00a0kW`;
   return facts([
     ["Reference", [`version ${version}`, fromS && `from ${day(fromS)}`, why].filter(Boolean).join(", ")],
     ["Logit", element("span", {}, "a·(1 + m·e", element("sup", {}, "−v/τ"), ") / (1 + n·e", element("sup", {}, "−v/τ"), ")")],
     ["Parameters", `a ${significant(curve.a)} kW, m ${significant(curve.m)}, n ${significant(curve.n)}, τ\u00a0${significant(curve.tau)}\u00a0m/s`],
     ["Fit error", [kw("mean absolute", curve.mad_kw), kw("RMS", curve.rmse_kw)].filter(Boolean).join(", ")],
     ["Fitted on", curve.rows && `${whole(curve.rows)} rows, ${curve.wind_min_ms.toFixed(1)} to ${curve.wind_max_ms.toFixed(1)} m/s`],
-    ["Drift", baselineS && `${signedPercent(-drift)} of annual energy since ${day(baselineS)}`],
+    ["Drift", baselineS && element("span", {}, `${signedPercent(-drift)} of annual energy since `, unbroken(day(baselineS)))],
   ]);
 }
 
@@ -79,7 +79,8 @@ const shared = {
   lost: { title: "Lost (kWh)", value: (item) => item.lost_kwh, cell: (item) => (item.lost_kwh > 0 ? whole(item.lost_kwh) : "–"), look: "number" },
   filters: { Site: (item) => item.site, Turbine: placeOf, Kind: (item) => capitalised(item.kind) },
 };
-const timeColumn = (title, value) => ({ title, value, cell: (item) => moment(value(item)), look: "time" });
+const timeCell = (timeS) => element("span", {}, unbroken(day(timeS)), moment(timeS).slice(10));
+const timeColumn = (title, value) => ({ title, value, cell: (item) => timeCell(value(item)), look: "time" });
 const lengthS = (alert) => alert.end_s - alert.started_s;
 const PRIORITIES = ["low", "medium", "high", "urgent"];
 

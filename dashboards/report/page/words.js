@@ -38,6 +38,7 @@ function duration(seconds) {
 
 const kindLabel = (kind, text = capitalised(kind)) =>
   element("span", { class: "kind", "data-kind": kind }, text);
+const unbroken = (text) => element("span", { class: "unbroken" }, text);
 const badge = (name) => element("span", { class: `badge ${name}` }, name);
 const note = (text, look = "caption") => element("p", { class: look }, text);
 
