@@ -102,9 +102,12 @@ class Influx:
 
     def query(self, influxql: str, **values: str | float) -> list[Row]:
         """Rows with their tags, and `time` in epoch ms. `$name` stands for one of `values`."""
+        found = self.series(influxql, **values)
+        if any(series.partial for series in found):
+            raise ServiceError(f"{self._settings.label} cut an answer short at its max-row-limit")
         return [
             series.tags | dict(zip(series.columns, row, strict=True))
-            for series in self.series(influxql, **values)
+            for series in found
             for row in series.values
         ]
 

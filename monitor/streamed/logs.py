@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from monitor.config import Config
 from monitor.settings import Secret
 from monitor.streamed.settings import ServiceSettings
 
@@ -13,6 +14,10 @@ _STANDARD_KEYS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 # They log each reconnection attempt, and at debug level their credentials.
 _LIBRARIES = ("aiokafka", "asyncio", "faust", "kafka", "mode")
 _REPEAT_AFTER_S = 60.0
+
+
+def server_secrets(config: Config) -> list[Secret | None]:
+    return [config.kafka.password, config.influx.token, config.influx.password]
 
 
 def start_logging(

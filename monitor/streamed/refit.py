@@ -20,14 +20,16 @@ import polars as pl
 import prometheus_client
 
 from monitor.config import Config
-from monitor.errors import ServiceError
+from monitor.errors import MonitorError, ServiceError
 from monitor.reading.assets import read_assets
+from monitor.reading.messages import counted
 from monitor.records import Asset
 from monitor.references.reference import Reference
 from monitor.references.refit import Outcome, history_span, is_due, refit_site
 from monitor.streamed import topics
 from monitor.streamed.history import newest_stamps, read_alerts, read_records, site_clocks
 from monitor.streamed.influx import Influx
+from monitor.streamed.logs import server_secrets, start_logging
 from monitor.streamed.reference_topic import publish_references, read_current_references
 from monitor.streamed.service import Service, Unavailable, running
 from monitor.times import SLOT_S, to_datetime
@@ -58,15 +60,15 @@ _Result = tuple[_Task, list[Outcome] | None]
 def run_refit(config: Config, every_s: float | None, processes: int | None) -> None:
     """One pass, or with `every_s` a service that outlasts outages."""
     assets = read_assets(config.input)
-    secrets = (config.kafka.password, config.influx.token, config.influx.password)
+    secrets = server_secrets(config)
     with running("refit", config.service, secrets) as service, Influx(config.influx) as influx:
         service.wait_for(lambda: topics.ensure_topics(config.kafka))
         service.wait_for(influx.ensure_database)
         job = _Job(config, assets, processes or _cores(), influx, service)
-        if every_s is None:
-            job.run_pass(newcomers_only=False)
-        else:
+        if every_s is not None:
             job.run_every(every_s)
+        elif failed := job.run_pass(newcomers_only=False)["failed"]:
+            raise MonitorError(f"{counted(failed, 'turbine')} could not be refitted; see the log")
 
 
 class _Job:
@@ -108,7 +110,7 @@ class _Job:
             self._stop.wait(min(look_s, due_s - time.monotonic()))
             look_s = min(1.5 * look_s, _LONGEST_LOOK_S)
 
-    def run_pass(self, *, newcomers_only: bool) -> None:
+    def run_pass(self, *, newcomers_only: bool) -> Counter[str]:
         tasks = list(self._due_tasks())
         if newcomers_only:
             tasks = [t for t in tasks if t.has_newcomers and self._tried.get(t.site) != t.now]
@@ -119,11 +121,12 @@ class _Job:
         for outcome, count in counts.items():
             self._outcomes.labels(outcome).inc(count)
         if self._stop.is_set():
-            return
+            return counts
         self._finished.set_to_current_time()
         if tasks or not newcomers_only:
             totals = {name: counts[name] for name in ("published", "unchanged", "failed")}
             log.info("Pass finished", extra={"sites_due": len(tasks), **totals})
+        return counts
 
     def _due_tasks(self) -> Iterator[_Task]:
         current = self._current()
@@ -169,7 +172,7 @@ def _fit_all(
         return
     # A fork would inherit the locks of our threads, and of Polars'.
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(processes, len(tasks)), context, _ignore_interrupts) as pool:
+    with ProcessPoolExecutor(min(processes, len(tasks)), context, _start_child, (config,)) as pool:
         waiting = {pool.submit(_fit_site, task, config, assets): task for task in tasks}
         try:
             while waiting and not stop.is_set():
@@ -207,8 +210,9 @@ def _fit_site(task: _Task, config: Config, assets: list[Asset]) -> list[Outcome]
     return refit_site(history, alerts, task.current, task.now, config, assets)
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group, and it is for the parent to act on."""
+def _start_child(config: Config) -> None:
+    start_logging("refit", config.service, server_secrets(config))
+    # Ctrl-C reaches the whole process group, and it is for the parent to act on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

@@ -142,3 +142,12 @@ def test_tls_a_password_and_a_row_limit(tmp_path):
                 pytest.raises(ServiceError, match=message),
             ):
                 influx.ensure_database()
+
+
+def test_a_channel_is_stored_beside_what_was_expected_of_it(influx):
+    record = Record(600, "s", "t", 8.0, 900.0, temperatures_c={"gear": 61.0, "oil": 50.0})
+    score = Score(record, State.NORMAL, expected_temperatures_c={"gear": 58.5})
+    influx.write(score_lines([score]))
+    rows = influx.query("SELECT measured_c, expected_c FROM temperature GROUP BY component")
+    found = {row["component"]: (row["measured_c"], row["expected_c"]) for row in rows}
+    assert found == {"gear": (61, 58.5), "oil": (50, None)}

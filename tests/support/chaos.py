@@ -62,6 +62,7 @@ class Chaos:
 
     def run(self, frame, references, faults):
         stack = self._stack
+        self._compact_state_eagerly()
         publish_references(stack.config, references)
         faults = self._random.sample(faults, len(faults))
         shares = 1 + sum(2 if fault in ("kill", "leave") else 1 for fault in faults)
@@ -119,6 +120,14 @@ class Chaos:
         time.sleep(self._outage_s / 3)
         until(lambda: proxy.failures > failures)
         proxy.failure = lambda body: None
+
+    def _compact_state_eagerly(self):
+        """Then a worker takes over from a compacted log, as it does after hours of service."""
+        kafka = self._stack.config.kafka
+        eager = {"segment.ms": "2000", "min.cleanable.dirty.ratio": "0.01"}
+        configs = {"cleanup.policy": "compact", "delete.retention.ms": "1000", **eager}
+        wanted = {"num_partitions": kafka.partitions, "replication_factor": 1, "configs": configs}
+        self._stack.admin.create_topics({kafka.topic("state"): wanted})
 
     def _replace(self, stop):
         """Two rebalances: one as a worker goes, and one as its successor joins."""

@@ -7,11 +7,7 @@ import uuid
 from functools import cached_property
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import (
-    CoordinatorLoadInProgressError,
-    CoordinatorNotAvailableError,
-    NotCoordinatorError,
-)
+from kafka.errors import KafkaError
 
 from monitor.config import ENV_PREFIX, load_config
 from monitor.streamed.influx import Influx
@@ -116,7 +112,10 @@ class Stack:
         group = self.config.kafka.topic("worker")
         try:
             offsets = self.admin.list_group_offsets(group)[group]
-        except (CoordinatorNotAvailableError, CoordinatorLoadInProgressError, NotCoordinatorError):
+        except KafkaError as error:
+            # A broker that has just started has no coordinator yet.
+            if not error.retriable:
+                raise
             return {}
         return {tp: position.offset for tp, position in offsets.items()}
 

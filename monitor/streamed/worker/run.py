@@ -14,6 +14,7 @@ from monitor.errors import InputError, MonitorError, ServiceError
 from monitor.streamed import topics
 from monitor.streamed.influx import Influx
 from monitor.streamed.kafka_access import check_access, kafka_errors
+from monitor.streamed.logs import server_secrets
 from monitor.streamed.service import Service, running
 from monitor.streamed.worker.faust_app import build_app
 from monitor.streamed.worker.inbox import Fetch, Inbox
@@ -34,7 +35,7 @@ log = logging.getLogger(__name__)
 
 def run_worker(config: Config) -> None:
     """Run until told to stop. A stop at any moment, `kill -9` too, loses and doubles nothing."""
-    secrets = (config.kafka.password, config.influx.token, config.influx.password)
+    secrets = server_secrets(config)
     with running("worker", config.service, secrets) as service, Influx(config.influx) as influx:
         metrics = Metrics(service.registry)
         partitions = service.wait_for(lambda: topics.ensure_topics(config.kafka))

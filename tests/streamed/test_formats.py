@@ -1,0 +1,67 @@
+"""Every later release must open what the first one left on Kafka."""
+
+import json
+import time
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from monitor.alerts import Change, Kind
+from monitor.config import Config
+from monitor.errors import InputError
+from monitor.references.files import decode_reference
+from monitor.streamed.messages import Reason, decode_message
+from monitor.streamed.worker.checkpoint import POSITION_KEY, decode_checkpoint, site_key
+from monitor.streamed.worker.sites import Message, Sites
+from monitor.tickets.events import decode_event
+
+FOLDER = Path(__file__).parents[1] / "fixtures" / "format-1" / "kafka"
+
+
+def frozen(name):
+    message = json.loads((FOLDER / f"{name}.json").read_text())
+    return message["key"].encode(), message["value"].encode(), message["headers"]
+
+
+def test_a_worker_carries_on_from_the_stored_state():
+    key, value, _ = frozen("state-site")
+    stored = decode_checkpoint(value, "fixture")
+    assert key == site_key(stored.site)
+    [stop] = [a for a in stored.alerts if a.kind is Kind.STOPPED and not a.cleared]
+    reference = decode_reference(frozen("references")[1])
+    references = {
+        turbine: msgspec.structs.replace(reference, turbine=turbine) for turbine in stored.turbines
+    }
+    sites = Sites([stored], lambda site: True, lambda site: references, Config())
+    last_of_its_slot = Message(0, time.time(), *frozen("telemetry")[:2])
+
+    step = sites.process([last_of_its_slot, last_of_its_slot])
+
+    assert sorted(score.record.turbine for score in step.scores) == stored.turbines
+    assert any(score.expected_temperatures_c for score in step.scores)
+    assert (step.duplicates, step.faults) == (1, {})
+    assert Change.RAISED not in [event.change for event in step.events]
+    assert stop.id in [alert.id for alert in step.stored[stored.site].alerts]
+
+
+def test_the_other_messages_open():
+    key, value, _ = frozen("state-position")
+    assert (key, decode_checkpoint(value, "fixture").next_offset) == (POSITION_KEY, 2)
+
+    key, value, _ = frozen("reference-history")
+    reference = decode_reference(value)
+    assert json.loads(key) == [reference.site, reference.turbine, reference.version]
+
+    key, value, _ = frozen("alerts")
+    assert decode_event(value, "fixture").alert.site == key.decode()
+
+    _, value, headers = frozen("dead-letters")
+    assert decode_message(value, 0)[1][0].reason is Reason(headers["reason"])
+
+
+@pytest.mark.parametrize("name", ["state-site", "state-position"])
+def test_a_newer_format_is_refused(name):
+    newer = json.dumps(json.loads(frozen(name)[1]) | {"format": 2}).encode()
+    with pytest.raises(InputError, match=r"has format 2.*upgrade"):
+        decode_checkpoint(newer, "the state topic")
