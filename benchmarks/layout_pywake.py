@@ -43,7 +43,8 @@ def wind_farm_model(path, decay):
 
     functions = PowerCtFunction(["ws"], power_or_thrust, "kW")
     turbine = WindTurbine("", model["diameter_m"], model["hub_height_m"], functions)
-    site = UniformWeibullSite(rose["share"], rose["weibull_a_ms"], rose["weibull_k"], ti=0.1)
+    shares = rose["share"] / rose["share"].sum()
+    site = UniformWeibullSite(shares, rose["weibull_a_ms"], rose["weibull_k"], ti=0.1)
     deficit = NOJDeficit(k=decay, ct2a=ct2a_mom1d, rotorAvgModel=AreaOverlapAvgModel())
     return PropagateDownwind(site, turbine, deficit, superpositionModel=SquaredSum())
 

@@ -30,7 +30,7 @@ class Search:
 @dataclass(frozen=True)
 class Placed:
     position_m: Floats
-    """The new turbines. They obey every limit."""
+    """The new turbines, from west to east. They obey every limit."""
     swarm_kw: float | None
     """The farm's power as the swarm left it; None if the swarm found no feasible layout."""
 
@@ -80,7 +80,8 @@ def place_turbines(
     position_m = polish(
         farm, land, start_m, rng, search.polish_sweeps, lambda share: progress("Polish", share)
     )
-    return Placed(position_m, None if found.violation else found.value)
+    west_to_east = np.lexsort(position_m.T[::-1])
+    return Placed(position_m[west_to_east], None if found.violation else found.value)
 
 
 def _no_room(land: Land, wanted: int, found: int) -> Infeasible:

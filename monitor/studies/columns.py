@@ -31,7 +31,7 @@ OTHER_NAMES = {
 
 def among(name: str, known: Sequence[str]) -> str:
     """The end of a message about a name that is not among those known."""
-    nearest = difflib.get_close_matches(name, known, n=1)
+    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.75)
     hint = f"; the nearest is {quoted(nearest[0])}" if nearest else ""
     return f"{quoted(name)} among {listed(known)}{hint}"
 
@@ -42,7 +42,7 @@ def read_sheet(path: Path) -> "Columns":
         columns = Columns(path, InputSettings())
     except InputError as error:
         # The [input] settings describe records, and do not reach these tables.
-        advice = "; save it as UTF-8 CSV with commas between cells and decimal points"
+        advice = "; save it as UTF-8 CSV with decimal points and no thousands marks"
         raise InputError(re.sub(r"[;,] (or )?set input\..*", advice, str(error))) from None
     if columns.table.broken_rows:
         raise InputError(f"{path}: every row is needed, but {columns.table.broken_rows[0]}")

@@ -100,6 +100,13 @@ def test_faulty_rows_are_left_out_and_counted(command):
         assert note in ran.said
 
 
+def test_calms_that_the_weibull_cannot_hold_are_flagged(command):
+    MAST.with_columns(speed_40m=SPEED_MS * (np.arange(len(MAST)) % 5 > 0)).write_csv("mast.csv")
+    ran = command(PLAIN)
+    assert ran.json("resource.json")["calm_share"] == pytest.approx(0.2)
+    assert "off the record's" in ran.said
+
+
 def test_a_table_needs_neither_times_nor_directions(command):
     MAST.select("speed_40m", "pressure").write_csv("mast.csv")
     ran = command(PLAIN)

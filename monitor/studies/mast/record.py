@@ -176,6 +176,7 @@ def _filled(values: Floats, columns: Columns, name: str, what: str, notes: list[
         raise InputError(f"{columns.path}: {name} holds nothing that could be an {what}")
     if missing.any():
         notes.append(
-            f"{name} is empty or impossible in {missing.sum():,} rows; its mean stands in."
+            f"{name} is empty or impossible in {missing.sum():,} of the table's {missing.size:,} "
+            "rows; its mean stands in."
         )
     return np.where(missing, np.nanmean(values), values)

@@ -20,6 +20,7 @@ from siting import resource
 from siting.rose import Rose, fit_rose
 
 WINDIEST_MEAN_MS = 14.0
+WEIBULL_MISFIT = 0.05
 
 
 def run_mast(
@@ -44,6 +45,12 @@ def run_mast(
             f"Hardly any site is this windy. If {options.speed} is not in m/s, put its unit in "
             "its name, as in 'speed (km/h)'."
         )
+    fitted_w_m2 = resource.weibull_power_density_w_m2(wind, totals["air_density_kg_m3"])
+    if abs(misfit := fitted_w_m2 / totals["power_density_w_m2"] - 1) > WEIBULL_MISFIT:
+        results.warnings.append(
+            f"The Weibull's power density is {misfit:+.0%} off the record's, so energy reckoned "
+            "from it, or from the rose, will be off too."
+        )
     timed = samples.drop_nulls("time")
     if len(timed) and not resource.covers_every_month(_months(timed)):
         results.warnings.append("The record misses part of the year, so its seasons bias it.")
@@ -56,9 +63,7 @@ def run_mast(
         "last": iso(timed["time"].sort()[-1]) if len(timed) else None,
         "rows_read": record.rows_read,
         **totals,
-        "weibull_power_density_w_m2": resource.weibull_power_density_w_m2(
-            wind, totals["air_density_kg_m3"]
-        ),
+        "weibull_power_density_w_m2": fitted_w_m2,
         "mean_and_maximum": _mean_and_maximum(samples, totals["air_density_kg_m3"]),
         **(_energy(record, curve, results) if curve else {}),
     }
