@@ -94,7 +94,7 @@ class Land:
         """Each limit that a layout breaks, in words. Without names, turbines count from 1."""
         every_m = self.with_standing(position_m)
         names = names or [str(index + 1) for index in range(len(every_m))]
-        outside = np.flatnonzero(~self.holds(position_m))
+        outside = np.flatnonzero(~self.holds(position_m)).tolist()
         found = [f"Turbine {names[index]} is off the permitted land." for index in outside]
         gaps_m = cdist(position_m, every_m)
         close = np.triu(gaps_m < self.spacing_m - _SPACING_MARGIN_M, 1)
