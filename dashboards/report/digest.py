@@ -48,7 +48,8 @@ def digest(
         window = window.filter(pl.col("time_s") <= end_s).with_columns(
             wind_ms=pl.coalesce("normalised_wind_ms", "wind_speed_ms")
         )
-        if curve is None:
+        if curve is None or curve.rated_kw is None:
+            # A curve that has not seen full power levels off too low.
             rated_kw = max(rated_kw, window["power_kw"].quantile(0.99) or 0.0)
         # One impossible reading must not pass for a year's energy.
         credible = window.filter(pl.col("power_kw").abs() <= 1.5 * rated_kw)

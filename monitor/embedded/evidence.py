@@ -5,6 +5,7 @@ from itertools import accumulate
 from typing import Any
 
 from dashboards.report.content import Line, Panel, Series
+from fitting.deviation import SHARE_RANGE
 from monitor.alerts import AMBIENT_SENSOR, SLOW_DECLINE, Alert, Kind
 from monitor.embedded.records import Turbine, id_list
 from monitor.embedded.store import Store
@@ -38,7 +39,7 @@ def evidence(store: Store, alert: Alert, site: list[Turbine], newest_s: int) -> 
     elif alert.component == SLOW_DECLINE:
         panels = [_drift(store, window, alert)]
     elif alert.kind is Kind.UNDERPERFORMING:
-        panels = [_shortfall(window, subjects), power]
+        panels = [_shortfall(store, window, subjects[0]), power]
     elif alert.kind is Kind.ICING or alert.component == AMBIENT_SENSOR:
         panels = [power, wind, Panel("Air", "°C", [Line(measured, ambient_c)])]
     else:
@@ -51,15 +52,23 @@ def evidence(store: Store, alert: Alert, site: list[Turbine], newest_s: int) -> 
     return Series(start_s=window.start_s, step_s=window.step_s, panels=drawn)
 
 
-def _shortfall(window: "_Window", subjects: list[Turbine]) -> Panel:
-    """A loss of a few percent hides between two lines of power, but bends its running total."""
-    alone_kwh = window.running_total_kwh(subjects, "-deviation_kw")
-    own_kwh = window.running_total_kwh(subjects, "-neighbour_deviation_kw")
+def _shortfall(store: Store, window: "_Window", turbine: Turbine) -> Panel:
+    """A loss of a few percent hides between two lines of power, but bends its running total.
+
+    Like the detector, it takes the rows at part load.
+    """
+    rows = _IS_RUNNING
+    if version := window.version_at_onset(turbine):
+        (reference,) = store.reference_versions(turbine.site, turbine.name, version)
+        low_kw, high_kw = (share * reference.full_power_kw for share in SHARE_RANGE)
+        rows += f" AND expected_kw BETWEEN {low_kw:f} AND {high_kw:f}"
+    alone_kwh = window.running_total_kwh(turbine, "-deviation_kw", rows)
+    own_kwh = window.running_total_kwh(turbine, "-neighbour_deviation_kw", rows)
     lines = [
         Line("Against its neighbours", own_kwh),
         Line("Against its curve", alone_kwh, is_yardstick=_has_values(own_kwh)),
     ]
-    return Panel("Shortfall, summed", "kWh", lines)
+    return Panel("Shortfall so far", "kWh", lines)
 
 
 def _drift(store: Store, window: "_Window", alert: Alert) -> Panel:
@@ -118,10 +127,14 @@ class _Window:
     def step_of(self, time_s: int) -> int:
         return (time_s - self.start_s) // self.step_s
 
-    def running_total_kwh(self, turbines: list[Turbine], power_kw: str) -> list[float | None]:
-        """The energy of an expression over the running rows, counted from the alert's onset."""
-        total = f"sum({power_kw}) FILTER (WHERE {_IS_RUNNING})"
-        sums_kw = dict(self._query(total, "records", turbines, "1"))
+    def version_at_onset(self, turbine: Turbine) -> int | None:
+        versions = self._query("max(reference_version)", "records", [turbine], "1")
+        return next((each for step, each in versions if each and step >= self._onset), None)
+
+    def running_total_kwh(self, turbine: Turbine, power_kw: str, rows: str) -> list[float | None]:
+        """The energy of one SQL expression where another holds, counted from the alert's onset."""
+        total = f"sum({power_kw}) FILTER (WHERE {rows})"
+        sums_kw = dict(self._query(total, "records", [turbine], "1"))
         if not any(sums_kw.values()):
             return []
         steps_kwh = (SLOT_H * (sums_kw.get(step) or 0) for step in range(self.steps))

@@ -59,10 +59,10 @@ class Store:
         self.db.execute("INSERT INTO reference_versions VALUES (?, ?, ?, ?)", (*key, body))
 
     def reference_versions(
-        self, site: str | None = None, turbine: str | None = None
+        self, site: str | None = None, turbine: str | None = None, version: int | None = None
     ) -> list[Reference]:
         """Every version, in order of site, turbine and version."""
-        where, values = _matching(site=site, turbine=turbine)
+        where, values = _matching(site=site, turbine=turbine, version=version)
         query = f"SELECT body FROM reference_versions {where} ORDER BY site, turbine, version"
         return [decode_reference(body.encode()) for (body,) in self.db.execute(query, values)]
 
@@ -207,7 +207,7 @@ def _explained(error: sqlite3.DatabaseError, path: Path) -> MonitorError | None:
     return None
 
 
-def _matching(**wanted: str | None) -> tuple[str, dict[str, str]]:
+def _matching(**wanted: str | int | None) -> tuple[str, dict[str, str | int]]:
     """A WHERE clause for the columns that are given a value."""
     values = {column: value for column, value in wanted.items() if value is not None}
     tests = " AND ".join(f"{column} = :{column}" for column in values)

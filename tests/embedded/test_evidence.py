@@ -68,16 +68,20 @@ def test_overheating_shows_the_channel_that_its_sentence_names(store):
     assert panels["Excess"] == {"Above expected": shaped(0, 17)}
 
 
-def test_a_shortfall_is_summed_from_the_onset_and_leaves_stops_out(store):
-    scores = [score(n, deviation_kw=-60, neighbour_deviation_kw=-30 * ill) for n, ill in slots()]
-    store.records.put("site", [*scores, score(5, state=State.STOPPED, deviation_kw=-600)])
+def test_a_shortfall_is_summed_from_the_onset_over_the_rows_at_part_load(store):
+    store.add_reference(Reference(site="site", turbine="A", **LOGIT))
+    low = {"deviation_kw": -60, "reference_version": 1}
+    scores = [score(slot, neighbour_deviation_kw=-30 * ill, **low) for slot, ill in slots()]
+    scores.append(score(5, state=State.STOPPED, deviation_kw=-600))
+    scores.append(score(6, expected_kw=1990, deviation_kw=50, neighbour_deviation_kw=50))
+    store.records.put("site", scores)
 
-    lines = plotted(store, Kind.UNDERPERFORMING)["Shortfall, summed"]
+    lines = plotted(store, Kind.UNDERPERFORMING)["Shortfall so far"]
 
     assert lines["Against its neighbours"][:BEFORE] == [0] * BEFORE
-    assert lines["Against its neighbours"][-AFTER:] == [5 * (DURING - 1)] * AFTER
+    assert lines["Against its neighbours"][-AFTER:] == [5 * (DURING - 2)] * AFTER
     assert lines["Against its curve"][BEFORE - 2 : BEFORE + 1] == [-10, 0, 10]
-    assert lines["Against its curve"][-1] == 10 * (DURING - 1 + AFTER)
+    assert lines["Against its curve"][-1] == 10 * (DURING - 2 + AFTER)
 
 
 def test_a_slow_decline_shows_the_drift_of_each_refit(store):

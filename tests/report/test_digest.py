@@ -1,6 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from msgspec.structs import replace
 
 from dashboards.report.content import Span
 from dashboards.report.digest import digest
@@ -54,6 +55,11 @@ def test_an_impossible_reading_is_not_counted_as_energy():
     frame = changed(rows(2).with_columns(power_kw=600.0), 5, 5, power_kw=1e12)
     assert digested(frame).produced_kwh == pytest.approx(100 * (2 * DAY - 1))
     assert digested(frame, curve=None).produced_kwh == pytest.approx(100 * (2 * DAY - 1))
+
+
+def test_power_far_above_a_young_curve_is_counted_as_energy():
+    young = replace(CURVE, a=1100.0)
+    assert digested(rows(2).with_columns(power_kw=1800.0), curve=young).produced_kwh == 600 * DAY
 
 
 @pytest.mark.parametrize("window_rows", [97, 10_000])

@@ -42,7 +42,7 @@ def test_the_top_says_what_is_open_and_every_plot_is_drawn_with_its_units(visit)
     scatter = drawn(page, ".turbine")
     assert scatter.locator(".trace").nth(0).locator(".point").count() == DAYS * DAY - 30
     assert scatter.locator(".trace").nth(1).locator(".point").count() == 30
-    assert "mean absolute 21 kW" in page.locator(".turbine").first.inner_text()
+    assert "mean absolute 21\xa0kW" in page.locator(".turbine").first.inner_text()
 
     assert page.locator(".plot").count() == 1 + 2 + 3 + 2 * len(FARM)
     for plot in page.locator(".plot").all():
@@ -107,9 +107,16 @@ def test_markup_in_users_text_is_shown_as_text(visit):
 
 def test_a_large_fleet_is_paged_and_any_turbine_can_be_reached(visit):
     places = [(site, f"T{number}") for site in ("north", "south") for number in range(100)]
-    page = visit(fleet(places, alerts=800))
+    report = fleet(places, alerts=800)
+    alerts = [replace(each, is_open=index < 20) for index, each in enumerate(report.alerts)]
+    page = visit(replace(report, alerts=alerts))
     assert page.locator(".turbine").count() == 6
     assert page.locator(".js-plotly-plot").count() <= 4
+
+    page.locator("#attention").get_by_text("T7 (north)").click()
+    page.locator("#alerts .detail").get_by_text("Sentence 7.").wait_for()
+    page.get_by_text("All 20 open alerts").click()
+    page.locator("#alerts").get_by_text("1–15 of 20 alerts").wait_for()
 
     page.locator("#fleet-controls").get_by_label("Site").select_option("south")
     click_on(page, drawn(page, "#losses").locator(".point").nth(2))

@@ -181,7 +181,9 @@ function curveChart(turbine) {
   const clouds = [...turbine.history.clouds].sort((a, b) => rank(a) - rank(b));
   if (!clouds.length) return note("No row has both wind speed and power.", "empty");
   const { band, curve } = turbine;
-  const fullKw = curve && Math.max(curve.rated_kw ?? curve.a, ...band.power_kw);
+  // The axis takes in every believable reading, and no other.
+  const believed = clouds.filter((cloud) => cloud.state !== "sensor_fault").map((cloud) => Math.max(...cloud.power_kw));
+  const fullKw = curve && Math.max(...band.power_kw, Math.min(Math.max(...believed), curve.rated_kw ?? 4 * curve.a));
   const topMs = Math.min(40, Math.max(15, ...clouds.map((cloud) => Math.max(...cloud.wind_ms.filter((ms) => ms <= 40)))));
   const chart = plot(`Power curve of ${turbine.name}`, 370, () => ({
     traces: [...clouds.map(cloudTrace), ...(band ? bandTraces(band) : [])],

@@ -58,7 +58,7 @@ function alertDetail(alert) {
 function ticketDetail(ticket) {
   const links = ticket.alert_ids.filter((id) => alertsById.has(id)).map((id) => {
     const alert = alertsById.get(id);
-    const link = element("a", { href: `#alert-${id}`, onclick: () => showAlert(id) }, moment(alert.started_s));
+    const link = element("a", { href: `#alert-${id}` }, moment(alert.started_s));
     return element("div", {}, link, ` ${alert.summary}`);
   });
   return facts([
@@ -152,9 +152,9 @@ function showAlert(id) {
   if (alertsById.has(id)) alertTable.open(alertsById.get(id));
 }
 
-function followLink() {
-  if (location.hash.startsWith("#alert-")) showAlert(location.hash.slice("#alert-".length));
-  if (location.hash === "#open-alerts") {
+function followLink(hash) {
+  if (hash.startsWith("#alert-")) showAlert(hash.slice("#alert-".length));
+  if (hash === "#open-alerts") {
     alertTable.filterBy({ Status: "open" });
     byId("alerts").scrollIntoView();
   }
@@ -172,5 +172,7 @@ addEventListener("resize", () => {
 });
 addEventListener("beforeprint", () => layOutForPrint(true));
 addEventListener("afterprint", () => layOutForPrint(false));
-addEventListener("hashchange", followLink);
-followLink();
+addEventListener("hashchange", () => followLink(location.hash));
+// A second click on a link changes no hash.
+addEventListener("click", ({ target }) => target.hash === location.hash && followLink(target.hash));
+followLink(location.hash);
