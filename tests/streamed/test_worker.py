@@ -1,11 +1,13 @@
 """Real rows through Apache Kafka and a Faust worker into InfluxDB."""
 
+import asyncio
 import json
 import time
 
 import msgspec
 import polars as pl
 import pytest
+from aiokafka import AIOKafkaProducer, TopicPartition
 from kafka import KafkaProducer
 
 from monitor.engine import SiteState
@@ -155,3 +157,33 @@ def test_a_topic_made_anew_is_read_from_its_start(stack):
         until(lambda: topic not in stack.admin.list_topics())
     assert stack.query("SELECT count(state) FROM score")[0]["count"] == len(records)
     assert "has been made anew" in worker.log_text()
+
+
+def test_what_faust_skips_is_read_from_the_log_and_what_was_aborted_is_not(stack):
+    topics.ensure_topics(stack.config.kafka)
+    place = TopicPartition(
+        stack.config.kafka.topic("telemetry"), topics.home_partition("default", 2)
+    )
+
+    async def produce():
+        options = {"transactional_id": place.topic, "compression_type": "zstd"}
+        async with AIOKafkaProducer(bootstrap_servers=stack.kafka.address, **options) as producer:
+            for minute in range(0, 100, 10):
+                await producer.begin_transaction()
+                value = json.dumps(record(minute)).encode()
+                await producer.send_and_wait(place.topic, value, b"default")
+                await (
+                    producer.abort_transaction if minute == 20 else producer.commit_transaction
+                )()
+            # Faust starts at the group's offset, so it never sees the first six.
+            async with producer.transaction():
+                group = topics.worker_group(stack.config.kafka)
+                await producer.send_offsets_to_transaction({place: 12}, group)
+
+    asyncio.run(produce())
+    worker = stack.start("worker")
+    stack.wait_until_consumed()
+
+    minutes = [row["time"] // 60_000 for row in stack.query("SELECT state FROM score")]
+    assert [minute - minutes[0] for minute in minutes] == [0, 10, *range(30, 100, 10)]
+    assert worker.metric("turbine_monitor_refetched_messages_total") >= 5

@@ -4,8 +4,10 @@ Faust spends about 100 µs on an event, so each fetch travels through it as one 
 no offsets: its acknowledgements do not wait for a batch to be stored.
 """
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Any
 
 import faust
@@ -27,6 +29,11 @@ _FAUST_LOG = logging.getLogger("faust.app")
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     logger = _FAUST_LOG
+
+    async def on_thread_stop(self) -> None:
+        # With the broker gone, aiokafka lets the cancellation of its own fetch escape.
+        with suppress(asyncio.CancelledError):
+            await super().on_thread_stop()
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         assert isinstance(self.app, _App)
