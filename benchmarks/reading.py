@@ -22,7 +22,7 @@ ROW = b"2014-02-13 18:00,T01,9.5,1200\n"
 OVER_LIMITS = {
     "a line of 200 MB": lambda: HEADER + b"7" * 200_000_000,
     "100,000 columns": lambda: b"a," * 100_000 + b"\n" + b"1," * 100_000,
-    "a gzip of 12 MB that unpacks to 5 GB": lambda: (
+    "a gzip that unpacks to 5 GB": lambda: (
         gzip.compress(HEADER) + gzip.compress(ROW * 1_000_000) * 167
     ),
 }

@@ -11,7 +11,9 @@ import pytest
 import xlsxwriter
 
 from monitor.errors import InputError
-from tests.reading.tables import HEADER, assert_reads_as, lines_of, read, truth, write
+from monitor.reading.formats import limits, text
+from monitor.reading.scada import read_scada
+from tests.reading.tables import HEADER, assert_reads_as, lines_of, read, settings_of, truth, write
 
 TRUTH = truth()
 LINES = lines_of(TRUTH)
@@ -222,3 +224,13 @@ def test_the_unpacked_size_has_a_limit_that_can_be_raised(tmp_path, pack):
     with pytest.raises(InputError, match=r"raise input\.max_unpacked_mb"):
         read(tmp_path / "export", max_unpacked_mb=1)
     assert_reads_as(read(tmp_path / "export", max_unpacked_mb=2)[0], TRUTH)
+
+
+def test_a_gzip_far_over_the_limit_is_refused_early(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "RATIO_FREE_BYTES", 100_000)
+    monkeypatch.setattr(text, "BLOCK_BYTES", 100_000)
+    (tmp_path / "export").write_bytes(gzip.compress(PLAIN + b"\n") * 5000)
+    shares = [0]
+    with pytest.raises(InputError, match="unpacks to over 5 MB"):
+        read_scada([tmp_path / "export"], settings_of(max_unpacked_mb=5), shares.append)
+    assert max(shares) < 0.05

@@ -42,6 +42,12 @@ def test_the_barest_tables(tmp_path, lines):
     assert table.frame.columns[-1] in lines[-2]
 
 
+def test_a_spreadsheets_error_starts_no_comment(tmp_path):
+    lines = ["x_m,y_m", "#DIV/0!,0", "0,300", "# moved", "#N/A,600"]
+    rows = read_table(write(tmp_path / "layout.csv", lines)).frame.rows()
+    assert rows == [(None, 0), (0, 300), (None, 600)]
+
+
 def test_a_tables_times_follow_the_same_settings(tmp_path):
     path = write(tmp_path / "mast.csv", ["Date,Time,Spd80m", "13.02.2014,19:10,8.4"])
     table = read_table(path, settings_of(timezone="Europe/Paris", stamps_at="end"))

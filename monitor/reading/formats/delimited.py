@@ -11,7 +11,7 @@ import polars as pl
 from monitor.errors import InputError
 from monitor.reading.formats import limits
 from monitor.reading.formats.grid import SAMPLE_ROWS, Grid, cell, trimmed
-from monitor.reading.formats.header import SEARCHED_ROWS, Score, best_row, find_header
+from monitor.reading.formats.header import HASH_CELL, SEARCHED_ROWS, Score, best_row, find_header
 from monitor.reading.formats.text import TextFile
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -41,8 +41,8 @@ def delimited_grid(file: TextFile, separator: str | None) -> Grid:
     # Some exporters never write the last columns.
     least = usual[0][0] if usual and usual[0][1] > 2 and usual[0][0] < width else width
     blank = rf'^[\s"{_escaped(separator)}]*$'
-    # `#1` may be a turbine, and `#N/A` a cell.
-    is_row = _TEXT.str.contains(rf"^#\S.*{_escaped(separator)}.*\d.*{_escaped(separator)}")
+    gap = _escaped(separator)
+    is_row = _TEXT.str.contains(rf"^{HASH_CELL}({gap}|$)|^#\S.*{gap}.*\d.*{gap}")
     comment = _TEXT.str.contains("^(#|//)") & ~is_row
 
     def data_lines(lines: pl.DataFrame) -> pl.DataFrame:

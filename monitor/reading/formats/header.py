@@ -15,6 +15,8 @@ Row = Sequence[str]
 Score = tuple[bool, bool, bool, bool, int, int]
 
 SEARCHED_ROWS = 300
+HASH_CELL = r"#(\d+|N/?[AVD]|\S+[!?])"
+"""A turbine's number or a spreadsheet's error, which starts no comment."""
 _NUMBER = re.compile(r"[-+−]?[\d.,' \xa0]*\d\.?([eE][-+]?\d+)?")
 _STAMP = re.compile(r"\d+[-/.年 ]\w+[-/.月 ]\d+|\d:\d\d|\d{8}T\d")
 _MAX_ROWS_UNDER_HEADER = 4
@@ -158,7 +160,8 @@ def _could_be_names(row: Row) -> bool:
 def _is_comment(row: Row) -> bool:
     if not row or not row[0].startswith(("#", "//", "% ")):
         return False
-    # `#1` may be a turbine, and `#N/A` a cell.
+    if re.fullmatch(HASH_CELL, row[0]):
+        return False
     return not (re.match(r"#\S", row[0]) and sum(map(_is_value, row[1:])) >= 2)
 
 

@@ -22,6 +22,10 @@ def check_unpacked(unpacked_bytes: int, packed_bytes: int, max_unpacked_mb: int)
             f"unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit; "
             "if it is a real export, unpack it first"
         )
+    check_size(unpacked_bytes, max_unpacked_mb)
+
+
+def check_size(unpacked_bytes: float, max_unpacked_mb: int) -> None:
     if unpacked_bytes > max_unpacked_mb * 1_000_000:
         raise InputError(
             f"unpacks to over {max_unpacked_mb:,} MB, which is the limit; "

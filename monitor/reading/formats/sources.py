@@ -164,16 +164,16 @@ def _unzipped(source: Source, max_mb: int, depth: int) -> Iterator[Source | Inpu
 
 
 def _gunzipped(source: Source, max_mb: int) -> IO[bytes]:
-    return cast(IO[bytes], io.BufferedReader(_Gunzip(source.stream, max_mb)))
+    return cast(IO[bytes], io.BufferedReader(_Gunzip(source, max_mb)))
 
 
 class _Gunzip(io.RawIOBase):
     """Unpacks within the limits. They are checked on the way, as gzip declares no sure size."""
 
-    def __init__(self, packed: IO[bytes], max_mb: int) -> None:
-        self._packed = packed
+    def __init__(self, source: Source, max_mb: int) -> None:
+        self._packed = source
         self._max_mb = max_mb
-        self._unpacked = gzip.GzipFile(fileobj=packed, mode="rb")
+        self._unpacked = gzip.GzipFile(fileobj=source.stream, mode="rb")
 
     def readable(self) -> bool:
         return True
@@ -189,5 +189,9 @@ class _Gunzip(io.RawIOBase):
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         size = self._unpacked.readinto(buffer)
-        limits.check_unpacked(self._unpacked.tell(), self._packed.tell(), self._max_mb)
+        so_far = self._unpacked.tell()
+        limits.check_unpacked(so_far, self._packed.stream.tell(), self._max_mb)
+        if so_far > limits.RATIO_FREE_BYTES:
+            # A file on course for twice the limit need not be read up to it.
+            limits.check_size(so_far / self._packed.done() / 2, self._max_mb)
         return size
