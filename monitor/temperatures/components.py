@@ -8,10 +8,12 @@ from monitor.alerts import Alert, Kind
 
 WHOLE_TURBINE = "whole turbine"
 """The component of an alert on most channels at once."""
-SENSOR_SUFFIX = " sensor"
+_SENSOR = " sensor"
 
 _REPEAT_MARK = re.compile(r" \(\d+\)$")
-_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[^\W\d])(?=\d)|[\W_]+")
+_WORD_BREAK = re.compile(
+    r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[^\W\d])(?=\d)|[\W_]+"
+)
 _NOISE = {"temp", "tmp", "temperature", "avg", "average", "mean", "deg", "degc", "celsius"}
 _ABBREVIATIONS = {
     "bear": "bearing",
@@ -45,10 +47,16 @@ def component_of(channel: str) -> str:
     return _NUMBERED_WINDING.sub(r"\1 phases", _PHASE.sub("phases", name)) or channel
 
 
+def sensors_on(components: Iterable[str]) -> str:
+    """The component of an alert on these components' sensors."""
+    return ", ".join(component + _SENSOR for component in components)
+
+
 def channels_of(alert: Alert, channels: Iterable[str]) -> list[str]:
     """The channels that an alert is about; none if it is not about temperatures."""
     if alert.kind is Kind.OVERHEATING:
         return [name for name in channels if alert.component in (component_of(name), WHOLE_TURBINE)]
     if alert.kind is Kind.SENSOR_FAULT:
-        return [name for name in channels if alert.component == component_of(name) + SENSOR_SUFFIX]
+        sensors = alert.component.split(", ")
+        return [name for name in channels if component_of(name) + _SENSOR in sensors]
     return []

@@ -14,7 +14,7 @@ from monitor.frames import RECORD_SCHEMA, temperature_channels, to_records
 from monitor.records import TEMPERATURE_PREFIX
 from monitor.temperatures.components import component_of
 from monitor.temperatures.conditions import INPUTS, Conditions, observe
-from monitor.temperatures.sensors import MAX_C, MAX_STEP_C, MIN_C, TOGETHER
+from monitor.temperatures.sensors import FROZEN_S, MAX_C, MAX_STEP_C, MIN_C, TOGETHER
 from monitor.times import DAY_S, HOUR_S, SLOT_S, to_seconds
 
 _MIN_COVERAGE = 0.7
@@ -39,9 +39,18 @@ class History:
         readings_c = self.readings_c[channel]
         suspect = (readings_c < MIN_C) | (readings_c > MAX_C) | self._jumps(channel) | self._upsets
         # A sensor that has jumped is not believed until it moves again.
-        runs = np.cumsum(np.diff(readings_c, prepend=np.nan) != 0)
+        runs = self._runs(channel)
         near = maximum_filter1d(np.isin(runs, runs[suspect]), 2 * _SUSPECT_ROWS + 1)
         return np.asarray(self.complete & np.isfinite(readings_c) & ~near)
+
+    def unchanging(self, channel: str) -> Mask:
+        """Rows in which a sensor may have been frozen."""
+        runs = self._runs(channel)
+        return np.asarray(np.bincount(runs)[runs] >= FROZEN_S // SLOT_S)
+
+    def _runs(self, channel: str) -> Ints:
+        """Numbers the runs of equal readings."""
+        return np.cumsum(np.diff(self.readings_c[channel], prepend=np.nan) != 0)
 
     def _jumps(self, channel: str) -> Mask:
         jumps = self.steps_c(channel) > MAX_STEP_C

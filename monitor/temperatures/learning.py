@@ -82,8 +82,9 @@ def _review(
     seed: int,
 ) -> ChannelModel | None:
     """The channel's next model, or None to keep what it has."""
-    rows = history.sound_rows(name)
-    rows &= ~history.under(alert for alert in alerts if alert.kind is Kind.SENSOR_FAULT)
+    # An alert covers a whole component, and one dead sensor must not stop its twins from learning.
+    doubted = history.under(alert for alert in alerts if alert.kind is Kind.SENSOR_FAULT)
+    rows = history.sound_rows(name) & ~(doubted & history.unchanging(name))
     hot = [alert for alert in alerts if alert.kind is Kind.OVERHEATING]
     if old is None:
         # After a reset, an alert that is still open was raised against a discarded model.

@@ -12,9 +12,10 @@ TOGETHER = 3
 """Sensors on this many components that fail in one record have one cause."""
 _QUIET_S = DAY_S
 """A sensor is trusted again after this long without a bad reading."""
-_FROZEN_S = 6 * HOUR_S
-_FROZEN_SWING_C = 15.0
+FROZEN_S = 6 * HOUR_S
+FROZEN_SWING_C = 15.0
 """A thermostat holds a reading still too, so it is frozen only if it should have moved this far."""
+_DOUBTFUL_FALL_C = 5.0
 
 
 class Fault(msgspec.Struct, array_like=True, gc=False):
@@ -29,19 +30,32 @@ class Sensor(msgspec.Struct, array_like=True, gc=False):
     seen_s: int
     reading_c: float
     unchanged_since_s: int
+    first_expected_c: float | None = None
+    """What was expected when the reading last changed."""
     expected_range_c: tuple[float, float] | None = None
-    """The lowest and highest expected temperature while the reading has not changed."""
+    """The lowest and highest since, while running: models know too little of long stops."""
     fault: Fault | None = None
+
+    def is_believed(self, expected_c: float) -> bool:
+        """A reading that stands while normal falls is more likely frozen than hot."""
+        first_c = self.first_expected_c
+        return not self.fault and (first_c is None or first_c - expected_c < _DOUBTFUL_FALL_C)
 
 
 def check_reading(
-    sensor: Sensor, now_s: int, reading_c: float, expected_c: float | None, max_step_c: float
+    sensor: Sensor,
+    now_s: int,
+    reading_c: float,
+    expected_c: float | None,
+    max_step_c: float,
+    running: bool,
 ) -> None:
     """Take in a reading, and set or lift `sensor.fault`."""
     step_c = reading_c - sensor.reading_c
     if step_c:
         sensor.unchanged_since_s, sensor.expected_range_c = now_s, None
-    elif expected_c is not None:
+        sensor.first_expected_c = expected_c
+    elif expected_c is not None and running:
         low, high = sensor.expected_range_c or (expected_c, expected_c)
         sensor.expected_range_c = min(low, expected_c), max(high, expected_c)
 
@@ -53,9 +67,9 @@ def check_reading(
             f"jumped from {sensor.reading_c:.4g} to {reading_c:.4g} °C "
             f"in {duration_text(now_s - sensor.seen_s)}"
         )
-    elif sensor.expected_range_c and now_s - sensor.unchanged_since_s >= _FROZEN_S:
+    elif sensor.expected_range_c and now_s - sensor.unchanged_since_s >= FROZEN_S:
         low, high = sensor.expected_range_c
-        if high - low > _FROZEN_SWING_C:
+        if high - low > FROZEN_SWING_C:
             started_s = sensor.unchanged_since_s
             evidence = (
                 f"stayed at {reading_c:.4g} °C while normal went from {low:.0f} to {high:.0f} °C"

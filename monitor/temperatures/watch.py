@@ -8,15 +8,15 @@ import msgspec
 from monitor.alerts import Kind
 from monitor.findings import Finding
 from monitor.records import Record
-from monitor.temperatures.components import SENSOR_SUFFIX, WHOLE_TURBINE, component_of
+from monitor.temperatures.components import WHOLE_TURBINE, component_of, sensors_on
 from monitor.temperatures.conditions import AMBIENT, Conditions, observe
 from monitor.temperatures.excess import Excess, Peak, add_reading
 from monitor.temperatures.models import ChannelModel, TemperatureModels
 from monitor.temperatures.sensors import MAX_STEP_C, TOGETHER, Fault, Sensor, check_reading
-from monitor.times import DAY_S, to_seconds
+from monitor.times import DAY_S, duration_text, to_seconds
 
 _CLEARING_LEVEL = 0.75
-_CLEARING_S = 2 * DAY_S
+_CLEARING_S = DAY_S
 """An alert clears after this long below `_CLEARING_LEVEL` of its limit."""
 _CRITICAL_C = 15.0
 _FORGET_S = 7 * DAY_S
@@ -69,16 +69,17 @@ def watch_temperatures(
     expected = models.expected_c(inputs) if models else {}
     known = models.channels if models else {}
     settled = now_s >= watch.conditions.settled_s
+    running = (record.power_kw or 0) > 0
 
     for name, reading_c in (record.temperatures_c or {}).items():
         if (channel := watch.channels.get(name)) is None:
             channel = watch.channels[name] = Channel(Sensor(now_s, float(reading_c), now_s))
         model, expected_c = known.get(name), expected.get(name)
         max_step_c = model.max_step_c if model else MAX_STEP_C
-        check_reading(channel.sensor, now_s, float(reading_c), expected_c, max_step_c)
-        if model is None or expected_c is None or channel.sensor.fault or not settled:
+        check_reading(channel.sensor, now_s, float(reading_c), expected_c, max_step_c, running)
+        if model is None or expected_c is None or not settled:
             continue
-        if model.knows_load(inputs):
+        if channel.sensor.is_believed(expected_c) and model.knows_load(inputs):
             channel.excess, channel.judged_s = channel.excess or Excess(now_s), now_s
             add_reading(channel.excess, model, now_s, float(reading_c), expected_c, inputs[AMBIENT])
 
@@ -88,7 +89,8 @@ def watch_temperatures(
     _update_episodes(watch, _hottest(watch, known, threshold_factor), now_s)
     findings = _end_episodes(watch, known, now_s) if watch.episodes else []
     findings += [_overheating(component, episode) for component, episode in watch.episodes.items()]
-    return expected or None, [*findings, *watch.sensor_faults.values()]
+    findings += [_with_age(finding, now_s) for finding in watch.sensor_faults.values()]
+    return expected or None, findings
 
 
 def _tidy(watch: TemperatureWatch, now_s: int) -> dict[str, Fault]:
@@ -112,13 +114,13 @@ def _update_sensor_faults(watch: TemperatureWatch, faults: dict[str, Fault]) -> 
     components = sorted(set(map(component_of, new)))
     for name, fault in new.items():
         if len(components) >= TOGETHER:
-            fault.component = f"{len(new)} temperature sensors"
+            fault.component = sensors_on(components)
             advice = (
                 f"{len(new) - 1} more failed with it ({', '.join(components)}), "
                 "so check the input module and wiring that they share"
             )
         else:
-            fault.component = component_of(name) + SENSOR_SUFFIX
+            fault.component = sensors_on([component_of(name)])
             advice = f"check the {fault.component} and its wiring"
         finding = Finding(
             kind=Kind.SENSOR_FAULT,
@@ -129,6 +131,14 @@ def _update_sensor_faults(watch: TemperatureWatch, faults: dict[str, Fault]) -> 
         watch.sensor_faults.setdefault(fault.component, finding)
     for component in watch.sensor_faults.keys() - {fault.component for fault in faults.values()}:
         del watch.sensor_faults[component]
+
+
+def _with_age(finding: Finding, now_s: int) -> Finding:
+    """Once a day the alert says that it still holds, which is when it earns a ticket."""
+    if not (days := (now_s - finding.started_s) // DAY_S):
+        return finding
+    summary = f"{finding.summary} Not trusted for {duration_text(days * DAY_S)}."
+    return msgspec.structs.replace(finding, summary=summary)
 
 
 def _hottest(

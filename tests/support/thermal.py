@@ -1,17 +1,24 @@
-"""Made-up component temperatures on a turbine's real load and weather.
+"""Made-up component temperatures on a turbine's real load and weather, and a watch over them.
 
 Each is a heat balance with things in it that the monitor is never told: fans and heaters on
 thermostats, sunshine, a seasonal term, and a slow random wander. Readings are whole degrees.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 from scipy.signal import lfilter
 
+from monitor.alerts import Alert, Severity, alert_id
+from monitor.frames import to_records
 from monitor.records import TEMPERATURE_PREFIX
-from monitor.times import DAY_S, HOUR_S, SLOT_S
+from monitor.temperatures.learning import refit_temperatures
+from monitor.temperatures.models import TemperatureModels
+from monitor.temperatures.settings import TemperatureSettings
+from monitor.temperatures.watch import TemperatureWatch, watch_temperatures
+from monitor.times import DAY_S, HOUR_S, SLOT_S, to_datetime
 
 RATED_KW = 2050
 SEASONAL_C = 1.0
@@ -73,6 +80,67 @@ def heated(frame, channels, start, by_c, ramp=None, end=None):
     if end:
         share *= time < end
     return frame.with_columns(pl.col(TEMPERATURE_PREFIX + c) + by_c * share for c in channels)
+
+
+@dataclass
+class Monitored:
+    """One turbine's temperature watch with weekly refits, and none of the rest of the engine."""
+
+    models: TemperatureModels | None = None
+    settings: TemperatureSettings = field(default_factory=TemperatureSettings)
+    threshold_factor: float = 1.0
+    seed: int = 0
+    watch: TemperatureWatch = field(default_factory=TemperatureWatch)
+    by_id: dict[str, Alert] = field(default_factory=dict)
+    history: pl.DataFrame | None = None
+    refit_s: int | None = None
+
+    @property
+    def alerts(self):
+        return list(self.by_id.values())
+
+    def follow(self, frame, refit=True):
+        self.history = frame if self.history is None else pl.concat([self.history, frame])
+        for record in to_records(frame):
+            self.refit_s = self.refit_s or (record.time_s // DAY_S + 21) * DAY_S
+            if refit and record.time_s >= self.refit_s:
+                self._refit(to_datetime(record.time_s))
+                self.refit_s = (record.time_s // DAY_S + 7) * DAY_S
+            _, findings = watch_temperatures(self.watch, record, self.models, self.threshold_factor)
+            self._book(record, findings)
+        return self
+
+    def _refit(self, now):
+        past = self.history.filter(pl.col("time") < now)
+        self.models = refit_temperatures(
+            past, self.alerts, self.models, now, self.settings, self.seed
+        )
+
+    def _book(self, record, findings):
+        now, holding = to_datetime(record.time_s), set()
+        for found in findings:
+            key = alert_id(
+                record.site, record.turbine, found.kind, found.started_s, found.component
+            )
+            before = self.by_id.get(key)
+            assert not (before and before.cleared), "a cleared alert's identity was used again"
+            self.by_id[key] = Alert(
+                id=key,
+                site=record.site,
+                turbine=record.turbine,
+                kind=found.kind,
+                component=found.component,
+                severity=Severity.CRITICAL if found.critical else Severity.WARNING,
+                started=to_datetime(found.started_s),
+                raised=before.raised if before else now,
+                updated=now,
+                cleared=now if found.last else None,
+                summary=found.summary,
+            )
+            holding.add(key)
+        for key, alert in self.by_id.items():
+            if not alert.cleared and key not in holding:
+                self.by_id[key] = replace(alert, cleared=now)
 
 
 def _follow(part, around_c, rise_c):
