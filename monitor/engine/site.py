@@ -54,9 +54,8 @@ def tick(
     """Close the slots whose grace has passed by `now_s`, so that a silent site is noticed."""
     run = Run(state, references, settings, Output())
     due_s = now_s - settings.grace_minutes * 60
-    if due := [record for record in state.ahead if record.time_s <= due_s]:
-        newest_s = max(record.time_s for record in due)
-        _jump(run, newest_s - DAY_S, newest_s + PATIENCE_S)
+    while due := [record.time_s for record in state.ahead if record.time_s <= due_s]:
+        _jump(run, max(due))
     if state.newest_s is not None:
         _close_slots(run, now_s)
     return run.output
@@ -111,25 +110,31 @@ def _hold_ahead(run: Run, record: Record) -> None:
             near_s.add(held.time_s)
     ahead.append(record)
     if len(near_s) >= JUMP_SLOTS:
-        _jump(run, min(near_s), max(near_s))
-        _close_slots(run, max(near_s))
+        _jump(run, time_s)
     elif len(ahead) > MAX_AHEAD:
         _score_apart(run, ahead.pop(0), late=True)
 
 
-def _jump(run: Run, first_s: int, last_s: int) -> None:
+def _jump(run: Run, near_s: int) -> None:
+    """Move the clock to the earliest of the records within a day of `near_s`."""
     state = run.state
-    near = [record for record in state.ahead if first_s <= record.time_s <= last_s]
-    state.ahead = [record for record in state.ahead if not first_s <= record.time_s <= last_s]
+    near = [record for record in state.ahead if abs(record.time_s - near_s) <= DAY_S]
+    state.ahead = [record for record in state.ahead if abs(record.time_s - near_s) > DAY_S]
     _drop_ahead(run)
     near.sort(key=lambda record: record.time_s)
+    newest_s = near[0].time_s
     if state.newest_s is None:
-        state.closed_s = state.filled_s = near[0].time_s - SLOT_S
+        state.closed_s = state.filled_s = newest_s - SLOT_S
     else:
-        _close_slots(run, near[0].time_s)
+        _close_slots(run, newest_s)
     for record in near:
-        _admit(run, record, jumping=True)
-    state.newest_s = near[-1].time_s
+        if record.time_s > newest_s + PATIENCE_S:
+            state.ahead.append(record)
+        else:
+            _admit(run, record, jumping=True)
+            newest_s = record.time_s
+    state.newest_s = newest_s
+    _close_slots(run, newest_s)
 
 
 def _drop_ahead(run: Run) -> None:

@@ -1,14 +1,16 @@
 """Turns what a whole site's turbines suffer together into one finding."""
 
+from statistics import median_low
+
 import msgspec
 from msgspec.structs import replace
 
 from monitor.alerts import Kind
 from monitor.engine.detectors.caps import FLAT_SHARE
+from monitor.engine.detectors.stops import RAISE_ROWS
 from monitor.engine.scoring import Row
 from monitor.engine.turbine import Watch
 from monitor.findings import Finding
-from monitor.scores import State
 from monitor.times import HOUR_S, SLOT_S, duration_text
 
 SITE = ""
@@ -45,6 +47,8 @@ class Incident(msgspec.Struct):
     counted_kwh: dict[str, float] = {}
     """How much of each turbine's current finding `lost_kwh` holds already."""
     level_kw: float | None = None
+    capped_s: int | None = None
+    """A cap's level, and when it last held a turbine back."""
     critical: bool = False
 
 
@@ -71,7 +75,7 @@ def merge(incidents: dict[Kind, Incident], findings: Findings, slot: Slot) -> No
         members = {
             name: each
             for name, each in own.items()
-            if each.started_s >= incident.started_s - TOGETHER_S * (name not in incident.lost_kwh)
+            if each.started_s >= incident.started_s - TOGETHER_S
         }
         for name, each in members.items():
             key = (name, kind, "")
@@ -95,7 +99,8 @@ def _open(kind: Kind, own: dict[str, Finding], findings: Findings, slot: Slot) -
     others = [name for name in slot.watches if name not in own and _can_show(kind, name, slot)]
     needed = max(2, QUORUM * (len(together) + len(others)), len(slot.watches) / 2)
     # In weak wind some turbines take longer than others to confirm the same stop.
-    following = sum(kind is Kind.STOPPED and _is_stopping(name, slot) for name in others)
+    latest_s = newest_s + TOGETHER_S
+    following = sum(kind is Kind.STOPPED and _is_stopping(name, slot, latest_s) for name in others)
     if len(together) + following >= needed:
         return Incident(min(own[name].started_s for name in together), slot.time_s)
 
@@ -123,9 +128,12 @@ def _can_show(kind: Kind, name: str, slot: Slot) -> bool:
     return kind is Kind.STOPPED or not watch.is_stopped
 
 
-def _is_stopping(name: str, slot: Slot) -> bool:
-    row = slot.rows.get(name)
-    return row is not None and row.state is State.STOPPED
+def _is_stopping(name: str, slot: Slot, latest_s: int) -> bool:
+    """Whether a stop that began by `latest_s` lacks only the wind to be confirmed."""
+    stop = slot.watches[name].stop
+    if stop is None or stop.confirmed:
+        return False
+    return stop.rows >= RAISE_ROWS - 1 and stop.started_s <= latest_s
 
 
 def _may_follow(kind: Kind, name: str, leader: Watch, slot: Slot) -> bool:
@@ -150,10 +158,11 @@ def _carry_on(incident: Incident, kind: Kind, members: dict[str, Finding], slot:
     incident.counted_kwh = {name: each.lost_kwh for name, each in members.items()}
     count = len(members)
     if kind is Kind.STOPPED:
-        count += sum(_is_stopping(name, slot) for name in slot.watches if name not in members)
+        count += sum(_is_stopping(name, slot, slot.time_s) for name in slot.watches)
     elif kind is Kind.DERATED:
-        levels_kw = sorted(cap.level_kw for name in members if (cap := slot.watches[name].cap))
-        incident.level_kw = levels_kw[len(levels_kw) // 2] if levels_kw else incident.level_kw
+        if caps := [cap for name in members if (cap := slot.watches[name].cap)]:
+            incident.level_kw = median_low(cap.level_kw for cap in caps)
+            incident.capped_s = max(cap.last_s for cap in caps)
     incident.size = max(incident.size, count)
     if count > incident.size / 2:
         incident.last_s = slot.time_s
@@ -164,7 +173,7 @@ def _finding(incident: Incident, kind: Kind, turbines: int) -> Finding:
     what, advice = _WORDING[kind]
     if incident.level_kw:
         what += f" near {incident.level_kw:,.0f} kW each"
-    span = duration_text(incident.last_s + SLOT_S - incident.started_s)
+    span = duration_text((incident.capped_s or incident.last_s) + SLOT_S - incident.started_s)
     who = f"All {turbines}" if incident.size >= turbines else f"{incident.size} of {turbines}"
     return Finding(
         kind=kind,

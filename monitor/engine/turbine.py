@@ -77,6 +77,8 @@ def diagnose_alone(watch: Watch, row: Row, slot_s: int, settings: DetectionSetti
         row.mark(State.STORM)
         if row.wind_ms >= STORM_EASING_SHARE * settings.storm_wind_ms:
             watch.storm_s = slot_s
+    elif row.producing and row.wind_ms < STORM_EASING_SHARE * settings.storm_wind_ms:
+        watch.storm_s = 0
     if row.reference:
         watch.cap = caps.follow(watch.cap, watch.recent, row, slot_s, factor)
 

@@ -25,6 +25,7 @@ MOVE_RATIO = 6.0
 """Expected power must have moved this many times as far as the power did."""
 DEPTH_SHARE = 0.04
 DEEP_SHARE = 0.1
+"""How far under the curve, as shares of full power, a cap must cut: on average, and at most."""
 DEPTH_SIGMAS = 2.0
 LOWEST_SHARE = 0.02
 CLEAR_ROWS = 3
@@ -105,6 +106,8 @@ def _rows_needed(powers_kw: Sequence[float], expected_kw: Sequence[float], row: 
     deepest_kw = max(expected_kw) - row.power_kw
     if spread_kw <= EXACT_SHARE * full_kw and deepest_kw >= DEPTH_SHARE * full_kw:
         return EXACT_ROWS
+    if spread_kw == 0 and row.power_kw >= 2 * DEEP_SHARE * full_kw:
+        return RAISE_ROWS  # Lower down, whole kilowatts repeat by chance.
     depth_kw = (sum(expected_kw) - sum(powers_kw)) / len(powers_kw)
     if depth_kw < max(row.sigma_kw, DEPTH_SHARE * full_kw):
         return math.inf

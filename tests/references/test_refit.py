@@ -1,0 +1,166 @@
+"""References are learned on event time, and do not learn faults."""
+
+from datetime import timedelta
+
+import polars as pl
+import pytest
+from msgspec.structs import replace
+
+from monitor.config import Config
+from monitor.records import Asset
+from monitor.references import versions
+from monitor.references.refit import fit_site, refit_site
+from monitor.references.settings import ReferenceSettings
+from tests.support.farm import (
+    POWER,
+    WIND,
+    Monitored,
+    at,
+    change,
+    lose,
+    make_farm,
+    references,
+    true_power_kw,
+)
+
+PAIR = ("A", "B")
+TRUE_KW = true_power_kw(9.0)
+
+
+def versions_of(site, turbine):
+    return [o.reference for o in site.outcomes if o.reference and o.turbine == turbine]
+
+
+def before(farm, days):
+    return farm.filter(pl.col("time") < at(days=days))
+
+
+def after(farm, days):
+    return farm.filter(pl.col("time") >= at(days=days))
+
+
+def test_a_week_gives_the_first_reference_and_each_week_the_next():
+    site = Monitored().feed(make_farm(23, PAIR))
+    made = versions_of(site, "A")
+    assert [(r.version, r.valid_from) for r in made] == [(n, at(days=7 * n)) for n in (1, 2, 3)]
+    learning = [score.record.time_s for score in site.scores if score.state == "learning"]
+    assert max(learning) == pytest.approx(at(days=7).timestamp(), abs=1200)
+    assert made[-1].at(9.0)[0] == pytest.approx(TRUE_KW, rel=0.02)
+
+
+def test_no_reference_depends_on_a_later_row():
+    farm = make_farm(23, PAIR)
+    spoiled = change(farm, "AB", at(days=14), at(days=23), power_kw=POWER * 0.7)
+    honest, other = (versions_of(Monitored().feed(each), "A") for each in (farm, spoiled))
+    assert honest[:2] == other[:2]
+
+
+def test_cutting_the_input_changes_no_reference_or_alert():
+    farm = change(make_farm(30, PAIR), "A", at(days=16), at(days=22), power_kw=lose(0.25))
+    whole, cut = Monitored().feed(farm), Monitored()
+    for batch in farm.iter_slices(37):
+        cut.feed(batch)
+    assert whole.events
+    assert (cut.events, cut.outcomes) == (whole.events, whole.outcomes)
+
+
+def test_a_fault_is_not_learned_until_it_has_become_the_normal():
+    farm = change(make_farm(118, PAIR), "A", at(days=35), at(days=118), power_kw=lose(0.12))
+    site = Monitored().feed(before(farm, 92))
+    (alert,) = site.alerts
+    assert alert.cleared is None
+    assert site.run.references["A"].at(9.0)[0] == pytest.approx(TRUE_KW, rel=0.02)
+
+    (alert,) = site.feed(after(farm, 92)).alerts
+    assert timedelta(days=60) <= alert.cleared - alert.raised <= timedelta(days=68)
+    assert "has not recovered" in alert.summary
+    assert site.run.references["A"].at(9.0)[0] == pytest.approx(0.88 * TRUE_KW, rel=0.02)
+
+
+def test_a_candidate_that_fails_on_unseen_rows_is_refused():
+    # A fault that no alert covered, and that was mended a week ago.
+    farm = change(make_farm(42, PAIR), "A", at(0), at(days=35), power_kw=lose(0.15))
+    current = {name: replace(each, next_refit=None) for name, each in references(PAIR).items()}
+    a, b = refit_site(farm, [], current, at(days=42), Config())
+    assert "missed unseen rows" in a.reason
+    assert (a.reference.logit, a.reference.version) == (current["A"].logit, 2)
+    assert b.reason == "refitted"
+
+
+def test_a_slow_decline_is_reported_with_its_annual_cost():
+    config = Config(references=ReferenceSettings(window_days=28))
+    months = (pl.col("time") - at(days=35)).dt.total_days() / 30
+    farm = make_farm(215, PAIR)
+    site = Monitored(config=config).feed(
+        change(farm, "A", at(days=35), at(days=215), power_kw=lose(0.012 * months))
+    )
+    (alert,) = site.alerts
+    assert (alert.turbine, alert.kind, alert.component) == ("A", "underperforming", "slow decline")
+    assert alert.cleared - alert.raised == pytest.approx(timedelta(days=14), abs=timedelta(hours=1))
+    decline = site.run.references["A"].baseline.decline
+    annual_kwh = farm["power_kw"].mean() * 8766
+    assert 0.03 <= decline.share < 0.04
+    assert decline.annual_kwh == pytest.approx(decline.share * annual_kwh, rel=0.3)
+    assert f"{decline.annual_kwh / 1000:,.0f} MWh a year" in alert.summary
+
+
+def test_a_reset_closes_the_alert_and_learns_the_turbine_afresh():
+    farm = change(make_farm(50, PAIR), "A", at(days=22), at(days=50), power_kw=lose(0.2))
+    site = Monitored().feed(before(farm, 30))
+    held = site.run.references
+    held["A"] = versions.reset(held["A"], at(days=30), at(days=30))
+    (alert,) = site.feed(after(farm, 30)).alerts
+    assert (alert.cleared, "reset" in alert.summary) == (at(days=30), True)
+    fresh = next(each for each in versions_of(site, "A") if each.history_from)
+    assert fresh.valid_from == at(days=37)
+    assert fresh.at(9.0)[0] == pytest.approx(0.8 * TRUE_KW, rel=0.03)
+    assert held["A"].next_refit == held["B"].next_refit
+
+
+def test_one_turbine_that_cannot_be_fitted_stops_no_other():
+    farm, end = make_farm(10), at(days=10)
+    farm = change(farm, "B", at(0), end, wind_speed_ms=WIND / 6, power_kw=0.0)
+    farm = change(farm, "C", at(0), end, power_kw=None)
+    farm = change(farm, "D", at(0), end, power_kw=2100 - POWER)
+    a, b, c, d = fit_site(farm, Config())
+    assert a.reference is not None
+    assert (b.reference, c.reference, d.reference) == (None, None, None)
+    assert "too little wind" in b.reason
+    assert "takes a week" in c.reason
+
+
+def test_curtailed_rows_are_not_learned():
+    farm = make_farm(30, ("A",)).with_columns(power_limit_kw=2000.0)
+    limit_kw = 1300 + 10 * (pl.int_range(pl.len()) % 30)
+    held = {"power_kw": pl.min_horizontal(POWER, limit_kw), "power_limit_kw": limit_kw}
+    (outcome,) = fit_site(change(farm, "A", at(0), at(days=22), **held), Config())
+    assert outcome.reference.at(14.0)[0] == pytest.approx(2000, rel=0.02)
+
+
+def test_cold_air_is_normalised_where_temperature_is_given():
+    farm = make_farm(20, ("A",))
+    cold = change(farm, "A", at(0), at(days=10), ambient_temp_c=-10.0, wind_speed_ms=WIND * 0.97)
+    (known,) = fit_site(cold, Config())
+    (unknown,) = fit_site(cold.with_columns(ambient_temp_c=pl.lit(None, pl.Float64)), Config())
+    assert (known.reference.density_normalised, unknown.reference.density_normalised) == (
+        True,
+        False,
+    )
+    assert known.reference.rmse_kw < 0.9 * unknown.reference.rmse_kw
+
+
+def test_the_asset_table_gives_rated_power_and_pressure():
+    asset = Asset(turbine="A", rated_kw=2050, elevation_m=900, hub_height_m=100)
+    (outcome,) = fit_site(make_farm(10, ("A",)), Config(), [asset])
+    assert outcome.reference.rated_kw == 2050
+    assert outcome.reference.typical_pressure_hpa == pytest.approx(898.8, abs=0.3)
+
+
+def test_the_published_algorithm_can_be_selected():
+    farm = make_farm(7, ("A",))
+    settings = ReferenceSettings(algorithm="published", stop_rule="loose")
+    published, improved = (
+        fit_site(farm, config)[0].reference for config in (Config(references=settings), Config())
+    )
+    assert published.logit != pytest.approx(improved.logit, rel=0.01)
+    assert published.at(9.0)[0] == pytest.approx(TRUE_KW, rel=0.05)
