@@ -34,7 +34,7 @@ def evidence(store: Store, alert: Alert, site: list[Turbine], newest_s: int) -> 
         others = [turbine for turbine in site if turbine not in subjects][:_MOST_NEIGHBOURS]
         wind.lines.append(Line("Other turbines", window.means(others, wind_speed_ms=1)[0], True))
 
-    if temperatures := _temperatures(window, alert, subjects):
+    if temperatures := _temperatures(store, window, alert, subjects[0]):
         panels = [*temperatures, power]
     elif alert.component == SLOW_DECLINE:
         panels = [_drift(store, window, alert)]
@@ -81,23 +81,27 @@ def _drift(store: Store, window: "_Window", alert: Alert) -> Panel:
     return Panel("Annual energy of the curve", "% of baseline", [Line("At each refit", percent)])
 
 
-def _temperatures(window: "_Window", alert: Alert, subjects: list[Turbine]) -> list[Panel]:
+def _temperatures(store: Store, window: "_Window", alert: Alert, turbine: Turbine) -> list[Panel]:
     """The channel that the alert names. A sensor's jump shows in a maximum, not in a mean."""
-    if alert.kind not in (Kind.OVERHEATING, Kind.SENSOR_FAULT):
-        return []
-    is_hot = alert.kind is Kind.OVERHEATING
-    channels = window.channels(subjects, "temperatures_c", "avg" if is_hot else "max")
+    channels = store.records.channels(turbine.id)
     if not (names := channels_of(alert, channels)):
         return []
     # The longest, or `Bearing 1` would pass for `Bearing 12`.
     name = max(names, key=lambda name: (name in alert.summary, len(name)))
-    measured_c = channels[name]
-    expected_c = window.channels(subjects, "expected_temperatures_c", "avg").get(name, [])
+    is_hot = alert.kind is Kind.OVERHEATING
+    path = f"'$[{channels.index(name)}]'"
+    measured_c, expected_c = window.lines(
+        [turbine],
+        {
+            f"{'avg' if is_hot else 'max'}(json_extract(temperatures_c, {path}))": 1,
+            f"avg(json_extract(expected_temperatures_c, {path}))": 1,
+        },
+    )
     panels = [Panel(name, "°C", [Line("Measured", measured_c), Line("Expected", expected_c, True)])]
     if is_hot:
         excess_c = [
             None if reading is None or normal is None else round(reading - normal, 1)
-            for reading, normal in zip(measured_c, expected_c, strict=False)
+            for reading, normal in zip(measured_c, expected_c, strict=True)
         ]
         panels.append(Panel("Excess", "°C", [Line("Above expected", excess_c)]))
     return panels
@@ -128,13 +132,13 @@ class _Window:
         return (time_s - self.start_s) // self.step_s
 
     def version_at_onset(self, turbine: Turbine) -> int | None:
-        versions = self._query("max(reference_version)", "records", [turbine], "1")
+        versions = self._query("max(reference_version)", [turbine])
         return next((each for step, each in versions if each and step >= self._onset), None)
 
     def running_total_kwh(self, turbine: Turbine, power_kw: str, rows: str) -> list[float | None]:
         """The energy of one SQL expression where another holds, counted from the alert's onset."""
         total = f"sum({power_kw}) FILTER (WHERE {rows})"
-        sums_kw = dict(self._query(total, "records", [turbine], "1"))
+        sums_kw = dict(self._query(total, [turbine]))
         if not any(sums_kw.values()):
             return []
         steps_kwh = (SLOT_H * (sums_kw.get(step) or 0) for step in range(self.steps))
@@ -143,29 +147,21 @@ class _Window:
 
     def means(self, turbines: list[Turbine], **decimals: int) -> list[list[float | None]]:
         """Each named column's mean in each step, rounded."""
-        means = ", ".join(f"avg({column})" for column in decimals)
+        return self.lines(turbines, {f"avg({name})": places for name, places in decimals.items()})
+
+    def lines(self, turbines: list[Turbine], decimals: dict[str, int]) -> list[list[float | None]]:
+        """Each SQL aggregate's value in each step, rounded."""
         lines: list[list[float | None]] = [[None] * self.steps for _ in decimals]
-        for step, *values in self._query(means, "records", turbines, "1"):
+        for step, *values in self._query(", ".join(decimals), turbines):
             for line, value, places in zip(lines, values, decimals.values(), strict=True):
                 line[step] = _rounded(value, places)
         return lines
 
-    def channels(
-        self, turbines: list[Turbine], column: str, statistic: str
-    ) -> dict[str, list[float | None]]:
-        lines: dict[str, list[float | None]] = {}
-        source = f"records, json_each({column})"
-        for step, name, value in self._query(f"key, {statistic}(value)", source, turbines, "2, 1"):
-            if name not in lines:
-                lines[name] = [None] * self.steps
-            lines[name][step] = _rounded(value, 1)
-        return lines
-
-    def _query(self, values: str, source: str, turbines: list[Turbine], groups: str) -> list[Any]:
+    def _query(self, aggregates: str, turbines: list[Turbine]) -> list[Any]:
         return self._db.execute(
-            f"SELECT (time_s - :start) / :step, {values} FROM {source} "
+            f"SELECT (time_s - :start) / :step, {aggregates} FROM records "
             f"WHERE turbine_id IN ({id_list(turbines)}) AND time_s >= :start AND time_s < :end "
-            f"GROUP BY {groups}",
+            "GROUP BY 1 ORDER BY 1",
             self._bounds,
         ).fetchall()
 

@@ -1,6 +1,7 @@
 """The store's one large table: every record, with its score."""
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -59,12 +60,50 @@ class RecordTable:
         columns = {name: v for name, v in columns.items() if v.count(None) < len(v)}
         columns["state"] = list(map(str, columns["state"]))
         columns["late"] = list(map(int, columns["late"]))
-        for name in columns.keys() & _JSON_FIELDS:
-            columns[name] = [msgspec.json.encode(v).decode() if v else None for v in columns[name]]
+        for name in _JSON_FIELDS:
+            if name in columns:
+                columns[name] = self._packed(columns["turbine_id"], columns[name])
         self._db.executemany(
             f"REPLACE INTO records ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})",
             zip(*columns.values(), strict=True),
         )
+
+    def channels(self, turbine_id: int) -> list[str]:
+        """The turbine's temperature channels, in the order that its rows hold them."""
+        query = "SELECT channel FROM channels WHERE turbine_id = ? ORDER BY position"
+        return [name for (name,) in self._db.execute(query, (turbine_id,))]
+
+    def _packed(self, ids: list[int], rows: list[dict[str, float] | None]) -> list[str | None]:
+        """Each row's temperatures as a JSON array. A new channel gets the next position."""
+        seen: dict[int, set[str]] = defaultdict(set)
+        for turbine_id, row in zip(ids, rows, strict=True):
+            seen[turbine_id].update(row or ())
+        channels = {turbine_id: self.channels(turbine_id) for turbine_id in seen}
+        for turbine_id, known in channels.items():
+            for name in sorted(seen[turbine_id].difference(known)):
+                place = (turbine_id, len(known), name)
+                self._db.execute("INSERT INTO channels VALUES (?, ?, ?)", place)
+                known.append(name)
+        return [
+            msgspec.json.encode(list(map(row.get, channels[turbine_id]))).decode() if row else None
+            for turbine_id, row in zip(ids, rows, strict=True)
+        ]
+
+    def _unpacked(self, window: pl.DataFrame) -> list[pl.Series]:
+        """The window's temperatures, as the columns of a record frame."""
+        stored = window["temperatures_c"]
+        if stored.null_count() == len(stored):
+            return []
+        channels = {each: self.channels(each) for each in window["turbine_id"].unique()}
+        # A row is shorter than the list if channels were added after it.
+        rows = [
+            dict(zip(channels[turbine_id], msgspec.json.decode(text or "[]"), strict=False))
+            for turbine_id, text in zip(window["turbine_id"], stored, strict=True)
+        ]
+        return [
+            pl.Series(TEMPERATURE_PREFIX + name, [row.get(name) for row in rows], pl.Float64)
+            for name in sorted(set().union(*channels.values()))
+        ]
 
     def _ids(self, site: str, names: set[str]) -> dict[str, int]:
         self._db.executemany(
@@ -127,13 +166,9 @@ class RecordTable:
         turbines = self.turbines(site)
         frames = []
         for window in self.windows(turbines, _RECORD_FIELDS[1:], since_s):
-            frame = named(window, turbines)
-            channels = spread_temperatures(frame["temperatures_c"])
-            frames.append(
-                frame.select(*RECORD_SCHEMA).with_columns(
-                    column.alias(TEMPERATURE_PREFIX + column.name) for column in channels
-                )
-            )
+            channels = self._unpacked(window)
+            frame = named(window.with_columns(channels), turbines)
+            frames.append(frame.select(*RECORD_SCHEMA, *(frame[each.name] for each in channels)))
         return frames
 
 
@@ -147,15 +182,6 @@ def named(frame: pl.DataFrame, turbines: Sequence[Turbine]) -> pl.DataFrame:
     time = (pl.col("time_s") * 1_000_000).cast(RECORD_SCHEMA["time"])
     frame = frame.join(names, on="turbine_id").with_columns(time=time)
     return frame.drop("turbine_id", "time_s").sort("time", "site", "turbine")
-
-
-def spread_temperatures(stored: pl.Series) -> list[pl.Series]:
-    """A stored column of temperatures as one series a channel."""
-    if stored.null_count() == len(stored):
-        return []
-    rows: list[dict[str, float]] = [msgspec.json.decode(text or "{}") for text in stored]
-    names = sorted({name for row in rows for name in row})
-    return [pl.Series(name, [row.get(name) for row in rows], pl.Float64) for name in names]
 
 
 def id_list(turbines: Sequence[Turbine]) -> str:

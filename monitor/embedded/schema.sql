@@ -9,7 +9,16 @@ CREATE TABLE turbines (
     UNIQUE (site, turbine)
 );
 
+-- A turbine's temperature channels. A position, once given, never changes.
+CREATE TABLE channels (
+    turbine_id INTEGER NOT NULL REFERENCES turbines,
+    position INTEGER NOT NULL,
+    channel TEXT NOT NULL,
+    PRIMARY KEY (turbine_id, position)
+) WITHOUT ROWID;
+
 -- Every record with its score. That of a record in an open slot is replaced when the slot closes.
+-- Temperatures are JSON arrays by position: names in each row would take ten times the room.
 CREATE TABLE records (
     turbine_id INTEGER NOT NULL REFERENCES turbines,
     time_s INTEGER NOT NULL,
@@ -36,10 +45,16 @@ CREATE TABLE records (
     PRIMARY KEY (turbine_id, time_s)
 ) WITHOUT ROWID;
 
--- For people who query the file.
+-- Two views for people who query the file.
 CREATE VIEW scores AS
 SELECT strftime('%Y-%m-%dT%H:%M:%SZ', time_s, 'unixepoch') AS time, site, turbine, records.*
 FROM records JOIN turbines ON turbines.id = turbine_id;
+
+CREATE VIEW temperatures AS
+SELECT time, site, turbine, channel,
+    json_extract(temperatures_c, '$[' || position || ']') AS measured_c,
+    json_extract(expected_temperatures_c, '$[' || position || ']') AS expected_c
+FROM scores JOIN channels USING (turbine_id);
 
 CREATE TABLE alerts (
     id TEXT PRIMARY KEY,
