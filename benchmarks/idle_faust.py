@@ -28,7 +28,7 @@ def main(broker, topic, count):
             if seen == 1:
                 started_s = time.perf_counter()
             elif seen == count:
-                os.write(1, b"%f" % (count / (time.perf_counter() - started_s)))
+                os.write(1, b"\n%f" % (count / (time.perf_counter() - started_s)))
                 os._exit(0)
 
     faust.Worker(app, loglevel="error", quiet=True).execute_from_commandline()

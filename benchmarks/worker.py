@@ -3,7 +3,8 @@
     python -m benchmarks.worker scada-2014-2015.csv.gz
 
 The file is La Haute Borne's. The rows wait in Kafka before the worker starts, and the clock runs
-from its first stored batch to its last. It takes about four minutes.
+from its taking the first partition to its last stored batch.
+It takes about four minutes.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from tests.support.fleet import fleet, references_for
 from tests.support.processes import until
 
 SITES = [f"site {number}" for number in range(8)]
+CPU = "process_cpu_seconds_total"
 
 
 def send_singly(stack, rows):
@@ -42,20 +44,15 @@ def worker_speed(stack, total):
     """Rows a second, and the worker's own CPU time for a row in µs."""
     worker = stack.start("worker")
 
-    def sample(least):
-        done = worker.listens() and worker.metric("turbine_monitor_rows_total")
-        if done >= least:
-            return done, time.perf_counter(), worker.metric("process_cpu_seconds_total")
-        return None
-
-    first = until(lambda: sample(1))
+    until(lambda: "Took over" in worker.log_text(), interval_s=0.005)
+    started_s, started_cpu_s = time.perf_counter(), worker.metric(CPU)
     # The last slots stay open, and are not counted.
-    last = until(lambda: sample(total - 100), 600, interval_s=0.2)
+    until(lambda: worker.metric("turbine_monitor_rows_total") > total - 100, 600)
+    wall_s, cpu_s = time.perf_counter() - started_s, worker.metric(CPU) - started_cpu_s
     stack.wait_until_consumed()
     assert stack.query("SELECT count(state) FROM score")[0]["count"] == total
     assert worker.terminate() == 0
-    rows, wall_s, cpu_s = (after - before for before, after in zip(first, last, strict=True))
-    return rows / wall_s, cpu_s / rows * 1e6
+    return total / wall_s, cpu_s / total * 1e6
 
 
 def idle_speed(stack, total):
@@ -63,7 +60,7 @@ def idle_speed(stack, total):
     topic = stack.config.kafka.topic("telemetry")
     command = [sys.executable, "-P", script, stack.kafka.address, topic, str(total)]
     done = subprocess.run(command, capture_output=True, check=True, timeout=600, cwd=stack.folder)
-    return float(done.stdout)
+    return float(done.stdout.splitlines()[-1])
 
 
 def main():

@@ -122,3 +122,10 @@ def test_a_message_that_breaks_the_engine_costs_only_itself(monkeypatch):
     assert (culprit.offset, fault.reason) == (20, Reason.SCORING_FAILED)
     assert step.scores == expected.scores
     assert step.stored["north"].engine == expected.stored["north"].engine
+
+
+def test_a_state_too_large_for_kafka_is_never_stored(monkeypatch):
+    monkeypatch.setattr("monitor.streamed.worker.site.MAX_STATE_BYTES", 100)
+    step = new_sites().process([message(slots(1)[0], 2e9)])
+    [[fault]] = step.faults.values()
+    assert "more than 100 bytes" in fault.detail and not step.stored

@@ -16,6 +16,8 @@ from monitor.streamed.worker.checkpoint import StoredSite
 from monitor.times import SLOT_S
 
 MAX_TURBINES = 2000
+MAX_STATE_BYTES = 24 << 20
+"""Kafka would refuse much more, and that would stop the partition's other sites too."""
 
 References = Mapping[str, Reference]
 
@@ -39,13 +41,16 @@ class Site:
     def stored(self, changed: Iterable[Alert]) -> StoredSite:
         # An open alert's evidence is fresher than its last event.
         alerts = {alert.id: alert for alert in (*changed, *engine.open_alerts(self.state))}
+        state = engine.encode_state(self.state)
+        if len(state) > MAX_STATE_BYTES:
+            raise OverflowError(f"its state would take more than {MAX_STATE_BYTES:,} bytes")
         return StoredSite(
             site=self.name,
             turbines=sorted(self.turbines),
             newest_s=self.newest_s,
             heard_s=self.heard_s,
             alerts=list(alerts.values()),
-            engine=msgspec.Raw(engine.encode_state(self.state)),
+            engine=msgspec.Raw(state),
         )
 
     def admit(self, records: list[Record]) -> list[Record]:
