@@ -33,6 +33,12 @@ def read_farm(data: Path, name: str) -> pl.DataFrame:
         return reading.frame()
 
 
+def read_turbines(data: Path) -> dict[str, pl.DataFrame]:
+    """All seven turbines' rows, by name."""
+    frames = [rows for name in FARMS for rows in read_farm(data, name).partition_by("turbine")]
+    return {rows["turbine"][0]: rows for rows in frames}
+
+
 def between(frame: pl.DataFrame, start: datetime, end: datetime) -> pl.DataFrame:
     first, last = frame["time"].search_sorted(start), frame["time"].search_sorted(end)
     return frame[first:last]

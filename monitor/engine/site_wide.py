@@ -159,10 +159,9 @@ def _carry_on(incident: Incident, kind: Kind, members: dict[str, Finding], slot:
     count = len(members)
     if kind is Kind.STOPPED:
         count += sum(_is_stopping(name, slot, slot.time_s) for name in slot.watches)
-    elif kind is Kind.DERATED:
-        if caps := [cap for name in members if (cap := slot.watches[name].cap)]:
-            incident.level_kw = median_low(cap.level_kw for cap in caps)
-            incident.capped_s = max(cap.last_s for cap in caps)
+    elif kind is Kind.DERATED and (caps := [c for n in members if (c := slot.watches[n].cap)]):
+        incident.level_kw = median_low(cap.level_kw for cap in caps)
+        incident.capped_s = max(cap.last_s for cap in caps)
     incident.size = max(incident.size, count)
     if count > incident.size / 2:
         incident.last_s = slot.time_s

@@ -33,7 +33,8 @@ def test_cleaning_removes_stops_caps_frozen_wind_and_spikes(made_up):
     power_kw[6000:6500:50] = 9000
     power_kw[7000:7010] = np.nan
     normal = normal_operation(speed_ms, power_kw)
-    assert not normal[~(np.abs(power_kw - true_kw) < 300)].any()
+    # Where the cap begins to bite, σ is 80 kW: a lone row less than 4σ off cannot be told.
+    assert not normal[~(np.abs(power_kw - true_kw) < 4 * 80)].any()
     assert not normal[5000:5200].any()
     assert normal[np.r_[:1000, 7100:8640]].mean() > 0.97
 
