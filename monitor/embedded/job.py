@@ -1,5 +1,6 @@
 """What the command line asked for, and the steps that a single run and `--follow` share."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,8 @@ from monitor.embedded.store import DATABASE_NAME, open_store
 from monitor.embedded.summary import print_summary
 from monitor.reading.assets import read_assets
 from monitor.references.files import read_curves
+
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 class Job:
@@ -43,6 +46,8 @@ class Job:
 
     @contextmanager
     def open_driver(self) -> Iterator[Driver]:
+        # Rows form no cycles, and the collector would look through every batch many times over.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         with open_store(self.folder) as store:
             yield Driver(store, self.config, self._assets, self._curves)
 

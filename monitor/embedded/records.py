@@ -3,6 +3,7 @@
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import nan
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -56,13 +57,19 @@ class RecordTable:
         columns: dict[str, list[Any]] = {"turbine_id": [ids[name] for name in names]}
         columns |= {name: list(map(attrgetter(name), records)) for name in _RECORD_FIELDS}
         columns |= {name: list(map(attrgetter(name), scores)) for name in _SCORE_FIELDS}
+        for name in _JSON_FIELDS:
+            rows = columns.pop(name)
+            if any(rows):
+                columns[name] = self._packed(columns["turbine_id"], rows)
         # sqlite3 binds plain numbers and text several times faster than None, bools and enums.
-        columns = {name: v for name, v in columns.items() if v.count(None) < len(v)}
         columns["state"] = list(map(str, columns["state"]))
         columns["late"] = list(map(int, columns["late"]))
-        for name in _JSON_FIELDS:
-            if name in columns:
-                columns[name] = self._packed(columns["turbine_id"], columns[name])
+        for name, values in list(columns.items()):
+            if values == [None] * len(values):
+                del columns[name]
+            else:
+                # SQLite stores a NaN as NULL.
+                columns[name] = [nan if value is None else value for value in values]
         self._db.executemany(
             f"REPLACE INTO records ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})",
             zip(*columns.values(), strict=True),
@@ -133,11 +140,8 @@ class RecordTable:
             "ORDER BY turbine_id, time_s",
             (start_s, end_s),
         ).fetchall()
-        values = zip(*rows, strict=True) if rows else [()] * len(names)
-        return pl.DataFrame(
-            pl.Series(name, column, _TYPES.get(name, pl.Float64()))
-            for name, column in zip(names, values, strict=True)
-        )
+        schema = {name: _TYPES.get(name, pl.Float64()) for name in names}
+        return pl.DataFrame(rows, schema, orient="row")
 
     def windows(
         self, turbines: Sequence[Turbine], columns: Sequence[str], since_s: int | None = None
