@@ -77,7 +77,7 @@ def errors(columns, target, training, options):
 
 def show(name, values):
     cells = " | ".join(f"{value:.2f}" for value in values)
-    print(f"| {name} | {cells} | {values[-2] / values[-1] - 1:+.0%} |", flush=True)
+    print(f"| {name} | {cells} | {values[-2] / values[-1] - 1:+.1%} |", flush=True)
 
 
 def compare_on_turbine(name, frame):

@@ -94,7 +94,7 @@ def select_inputs(columns: Columns, target: Floats, max_inflation: float) -> Sel
     """Add the most significant column and drop any that has ceased to be, until none moves."""
     candidates = {name: _term(name, column) for name, column in columns.items()}
     dropped = {
-        name: "no category recurs, or only one" if is_categorical(columns[name]) else "constant"
+        name: "unique or constant text" if is_categorical(columns[name]) else "empty or constant"
         for name, term in candidates.items()
         if term is None
     }

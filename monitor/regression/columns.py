@@ -57,7 +57,7 @@ def numbers(table: Table, name: str) -> Floats:
 
 def categories(table: Table, name: str) -> Column:
     """As written, so that `007` is not 7. An empty cell is a category too."""
-    text = table.text(name).str.strip_chars()
+    text = table.text(name).str.strip_chars().str.normalize("NFC")
     filled = pl.select(pl.when(table.frame[name].is_not_null()).then(text).otherwise(pl.lit("")))
     return np.array(filled.to_series().to_list(), dtype=np.str_)
 

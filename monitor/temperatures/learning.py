@@ -6,6 +6,7 @@ those conditions by `_MAX_RISE_C` in all, and any more is taken off the rows bef
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -43,6 +44,18 @@ _STEADY_S = 21 * DAY_S
 _STEADY_C = 0.5
 """An excess is steady if it grew by less than this from one `_STEADY_S` to the next."""
 _LIMIT_SIGMAS = 4.0
+_LIMIT_MADS = 1.5
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One channel's turn in a refit."""
+
+    history: History
+    name: str
+    now: datetime
+    settings: TemperatureSettings
+    seed: int
 
 
 def refit_temperatures(
@@ -65,23 +78,16 @@ def refit_temperatures(
     with threadpool_limits(1):
         for name in filter(settings.is_modelled, rows.readings_c):
             own = [alert for alert in alerts if channels_of(alert, [name])]
-            if model := _review(rows, name, own, before.get(name), now, settings, seed):
+            if model := _review(_Job(rows, name, now, settings, seed), own, before.get(name)):
                 channels[name] = model
     if channels == before:
         return current
     return TemperatureModels(channels=dict(sorted(channels.items()))) if channels else None
 
 
-def _review(
-    history: History,
-    name: str,
-    alerts: list[Alert],
-    old: ChannelModel | None,
-    now: datetime,
-    settings: TemperatureSettings,
-    seed: int,
-) -> ChannelModel | None:
+def _review(job: _Job, alerts: list[Alert], old: ChannelModel | None) -> ChannelModel | None:
     """The channel's next model, or None to keep what it has."""
+    history, name, now = job.history, job.name, job.now
     # An alert covers a whole component, and one dead sensor must not stop its twins from learning.
     doubted = history.under(alert for alert in alerts if alert.kind is Kind.SENSOR_FAULT)
     rows = history.sound_rows(name) & ~(doubted & history.unchanging(name))
@@ -89,20 +95,20 @@ def _review(
     if old is None:
         # After a reset, an alert that is still open was raised against a discarded model.
         rows &= ~history.under(alert for alert in hot if alert.cleared)
-        return _fit(history, name, history.readings_c[name], rows, now, settings, seed)
+        return _fit(job, history.readings_c[name], rows)
 
     if old.accepted:
         rows &= history.times_s >= to_seconds(old.accepted) - 2 * _STEADY_S
         hot = [alert for alert in hot if alert.raised > old.accepted]
     if raised := [alert.raised for alert in hot if not alert.cleared]:
-        if (now - min(raised)).days < settings.accept_after_days:
+        if (now - min(raised)).days < job.settings.accept_after_days:
             return None
-        return _accept(history, name, rows, old, now, settings, seed)
+        return _accept(job, rows, old)
 
     rows &= ~history.under(hot)
     if not _is_due(history, rows, old, now):
         return None
-    return _refit(history, name, rows, old, now, settings, seed)
+    return _refit(job, rows, old)
 
 
 def _is_due(history: History, rows: Mask, old: ChannelModel, now: datetime) -> bool:
@@ -128,87 +134,66 @@ def _familiar(history: History, channel: ChannelModel) -> Mask:
     return np.asarray(known & np.isfinite(history.inputs[used]).all(axis=0))
 
 
-def _refit(
-    history: History,
-    name: str,
-    rows: Mask,
-    old: ChannelModel,
-    now: datetime,
-    settings: TemperatureSettings,
-    seed: int,
-) -> ChannelModel | None:
-    target_c = history.readings_c[name].copy()
+def _refit(job: _Job, rows: Mask, old: ChannelModel) -> ChannelModel | None:
+    history = job.history
+    target_c = history.readings_c[job.name].copy()
     familiar = rows & _familiar(history, old)
     # With no ambient temperature among the inputs, the season itself is a change of level.
     if old.ambient_range_c is None or familiar.sum() < _DAY_ROWS:
-        new = _fit(history, name, target_c, rows, now, settings, seed)
+        new = _fit(job, target_c, rows)
         return new and replace(new, rise_c=old.rise_c, accepted=old.accepted)
 
     old_c = _expected_c(old.model, history)
     room_c = _MAX_RISE_C - old.rise_c
-    weeks = (to_seconds(now) - 1 - history.times_s) // _WEEK_S
+    weeks = (to_seconds(job.now) - 1 - history.times_s) // _WEEK_S
     numbers, excess_c = _means(weeks[familiar], (target_c - old_c)[familiar])
     if len(numbers):
         target_c -= np.maximum(np.interp(weeks, numbers, excess_c) - room_c, 0)
-    if (new := _fit(history, name, target_c, rows, now, settings, seed)) is None:
+    if (new := _fit(job, target_c, rows)) is None:
         return None
     shift_c = float(np.mean((_expected_c(new.model, history) - old_c)[familiar]))
     rise_c = round(max(old.rise_c + shift_c, -_MAX_CREDIT_C), 2)
     return replace(new, rise_c=rise_c, accepted=old.accepted)
 
 
-def _accept(
-    history: History,
-    name: str,
-    rows: Mask,
-    old: ChannelModel,
-    now: datetime,
-    settings: TemperatureSettings,
-    seed: int,
-) -> ChannelModel | None:
+def _accept(job: _Job, rows: Mask, old: ChannelModel) -> ChannelModel | None:
     """Take a long excess as the new normal, unless it is still growing."""
+    history, name, now = job.history, job.name, job.now
     periods = (to_seconds(now) - 1 - history.times_s) // _STEADY_S
     rows = rows & (periods < 2)
     excess_c = history.readings_c[name] - _expected_c(old.model, history)
     _, by_period_c = _means(periods[rows], excess_c[rows])
     if len(by_period_c) < 2 or by_period_c[0] - by_period_c[1] >= _STEADY_C:
         return None
-    new = _fit(history, name, history.readings_c[name], rows, now, settings, seed)
+    new = _fit(job, history.readings_c[name], rows)
     return new and replace(new, accepted=now)
 
 
-def _fit(
-    history: History,
-    name: str,
-    target_c: Floats,
-    rows: Mask,
-    now: datetime,
-    settings: TemperatureSettings,
-    seed: int,
-) -> ChannelModel | None:
-    count = int(rows.sum())
+def _fit(job: _Job, target_c: Floats, rows: Mask) -> ChannelModel | None:
+    history, count = job.history, int(rows.sum())
     if count < _MIN_ROWS or np.ptp(history.times_s[rows]) < _MIN_SPAN_S:
         return None
     stride = -(-count // _MAX_ROWS)
     used = np.flatnonzero(rows)[::stride]
     columns = {offered: history.inputs[INPUTS.index(offered), used] for offered in history.offered}
-    fit = fit_three_stage(columns, target_c[used], fitting_options(seed, stride))
+    fit = fit_three_stage(columns, target_c[used], fitting_options(job.seed, stride))
 
     residual_c = target_c - _expected_c(fit.model, history)
     _, daily_c = _means(history.times_s[rows] // DAY_S, residual_c[rows])
     # The median, so that a few days of an unnoticed fault don't widen the limit.
     daily_sigma_c = 1.4826 * float(np.median(np.abs(daily_c - np.median(daily_c))))
-    steps_c = np.nan_to_num(history.steps_c(name)[rows])
+    noise_c = max(_LIMIT_SIGMAS * daily_sigma_c, _LIMIT_MADS * fit.mad)
+    steps_c = np.nan_to_num(history.steps_c(job.name)[rows])
     ambient_range_c = None
     if INPUTS[AMBIENT] in history.offered:
         low, high = np.quantile(history.inputs[AMBIENT, rows], [0.005, 0.995]).round(1).tolist()
         ambient_range_c = low, high
     return ChannelModel(
         model=fit.model,
-        fitted=now,
+        fitted=job.now,
         rows=count,
         mad_c=round(fit.mad, 2),
-        limit_c=round(max(settings.min_excess_c, _LIMIT_SIGMAS * daily_sigma_c, 1.5 * fit.mad), 2),
+        limit_c=round(max(job.settings.min_excess_c, noise_c), 2),
         max_step_c=round(max(MAX_STEP_C, 2 * float(np.quantile(steps_c, 0.995))), 1),
         max_load_mw2=float(np.quantile(history.inputs[LOAD, rows], 0.995).round(6)),
         max_long_load_mw2=float(np.quantile(history.inputs[LONG_LOAD, rows], 0.995).round(6)),

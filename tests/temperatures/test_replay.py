@@ -1,5 +1,8 @@
 import polars as pl
 
+from monitor.engine import SiteState, process
+from monitor.engine.settings import DetectionSettings
+from monitor.frames import to_records
 from tests.support.command import run
 from tests.support.replays import saved
 from tests.support.thermal import heated
@@ -23,3 +26,11 @@ def test_overheating_and_a_broken_sensor_reach_alerts_tickets_and_report(tmp_pat
     for alert in (hot, broken):
         assert alert["id"] in tickets
         assert alert["id"] in report
+
+
+def test_a_turbine_without_temperatures_is_never_watched():
+    for channels in ([], [BEARING]):
+        state = SiteState(site="default")
+        process(state, to_records(days(only(healthy(), *channels), 0, 1)), {}, DetectionSettings())
+        [watch] = state.watches.values()
+        assert (watch.temperatures is not None) == bool(channels)

@@ -22,7 +22,7 @@ def test_stepwise_takes_the_strongest_input_first_and_leaves_noise(rng):
     columns = {"weak": weak, "noise": noise, "flat": np.ones(500), "strong": strong}
     selection = select_inputs(columns, 3 * strong + weak + rng.normal(size=500), 10)
     assert names(selection) == ["strong", "weak"]
-    assert selection.dropped == {"flat": "constant", "noise": "not significant"}
+    assert selection.dropped == {"flat": "empty or constant", "noise": "not significant"}
 
 
 def test_an_input_enters_exactly_when_its_t_test_passes(rng):
