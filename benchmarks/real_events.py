@@ -70,7 +70,7 @@ def penmanshiel(farm: pl.DataFrame, alerts: list[Alert]) -> dict[str, str]:
     found = {}
     caps = [a for a in alerts if a.kind is Kind.DERATED and not a.turbine]
     for day in CAP_DAYS:
-        summaries = [a.summary.split(", ")[0] for a in during(caps, day, day + DAY)]
+        summaries = [a.summary.split(" at once")[0] for a in during(caps, day, day + DAY)]
         found[f"Site `derated` on {day:%Y-%m-%d}"] = "; ".join(summaries) or "none"
     storms = long_runs(farm, (POWER <= 0) & (WIND >= 20), 1)
     losing = [a for a in alerts if a.kind in LOSING]

@@ -18,6 +18,7 @@ OUTLIER_SIGMAS = 4.0
 MIN_SIGMA_SHARE = 0.006
 MIN_BIN_ROWS = 5
 MAD_TO_SIGMA = 1.4826
+_LIFT_KW = 2.0**22
 
 
 def normal_operation(speed_ms: Floats, power_kw: Floats) -> Mask:
@@ -66,12 +67,12 @@ def _binned(
     """A quantile of the kept values in each wind bin, interpolated to every row."""
     if not keep.any():
         return np.zeros(speed_ms.size)
-    bins = (speed_ms[keep] / TABLE_STEP_MS).astype(np.int16)
+    bins = (speed_ms[keep] / TABLE_STEP_MS).astype(np.int64)
     counts = np.bincount(bins)
     used = counts >= min(MIN_BIN_ROWS, counts.max())
-    by_value = np.argsort(values[keep])
-    ordered = values[keep][by_value[np.argsort(bins[by_value], kind="stable")]]
+    # Lifting each bin clear of the last lets one plain sort order them all.
+    ordered = np.sort(values[keep].clip(-_LIFT_KW / 4, _LIFT_KW / 4) + _LIFT_KW * bins)
     ranks = np.cumsum(counts) - counts + (quantile * counts).astype(np.int64)
-    levels = ordered[ranks[used]]
+    levels = ordered[ranks[used]] - _LIFT_KW * np.flatnonzero(used)
     centres_ms = np.bincount(bins, speed_ms[keep])[used] / counts[used]
     return np.interp(speed_ms, centres_ms, np.maximum.accumulate(levels) if rising else levels)

@@ -16,6 +16,8 @@ RANGE_ROWS = 5
 """The wind range ends at the fifth strongest wind, since fewer rows say little."""
 PLATEAU_WIDTH_MS = 1.5
 PLATEAU_RISE_SHARE = 0.05
+USUAL_KNEE_MS = 12.0
+"""Where most turbines come to full power."""
 
 
 def build_curve(
@@ -45,6 +47,8 @@ def build_curve(
         rated_kw = earlier.rated_kw if earlier else None
         if _reaches_plateau(curve_kw, wind_max_ms):
             rated_kw = max(top_kw, rated_kw or 0.0)
+    if wind_max_ms < USUAL_KNEE_MS and not _reaches_plateau(curve_kw, wind_max_ms):
+        curve_kw = _continued(curve_kw, wind_max_ms)
     if rated_kw:
         # The logit keeps climbing past the strongest wind seen; the turbine does not.
         curve_kw = np.minimum(curve_kw, max(rated_kw, top_kw))
@@ -91,6 +95,15 @@ def _reaches_plateau(curve_kw: Floats, wind_max_ms: float) -> bool:
     speeds_ms = (wind_max_ms - PLATEAU_WIDTH_MS, wind_max_ms)
     before_kw, last_kw = np.interp(speeds_ms, TABLE_SPEEDS_MS, curve_kw)
     return bool(last_kw - before_kw < PLATEAU_RISE_SHARE * last_kw)
+
+
+def _continued(curve_kw: Floats, wind_max_ms: float) -> Floats:
+    """Carry the slope on to the usual knee. A logit that has seen light wind levels off early."""
+    speeds_ms = (wind_max_ms - PLATEAU_WIDTH_MS, wind_max_ms)
+    before_kw, last_kw = np.interp(speeds_ms, TABLE_SPEEDS_MS, curve_kw)
+    beyond_ms = TABLE_SPEEDS_MS.clip(max=USUAL_KNEE_MS) - wind_max_ms
+    line_kw = last_kw + beyond_ms * (last_kw - before_kw) / PLATEAU_WIDTH_MS
+    return np.where(beyond_ms > 0, line_kw, curve_kw)
 
 
 def _rounded(table_kw: Floats) -> tuple[float, ...]:

@@ -114,7 +114,7 @@ def _polish(shape: Floats, speed_ms: Floats, power_kw: Floats) -> Floats:
         slopes[2], slopes[3] = steepness * np.exp(-log_tau), steepness * x
         gradient = slopes @ errors_kw
         step = np.linalg.lstsq(slopes @ slopes.T, gradient)[0]
-        if step @ gradient <= 1e-12 * total:
+        if step @ gradient <= 1e-10 * total:
             break
         shape = shape + step
         shape[2:] = shape[2:].clip(_LOWEST, _HIGHEST)

@@ -1,6 +1,7 @@
 """A turbine's power curve: the logit, a table of its bias, and the scatter around the two."""
 
 import math
+from functools import cached_property
 from typing import Annotated
 
 import msgspec
@@ -18,7 +19,7 @@ DEFAULT_SCATTER_SHARE = 0.04
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 
 
-class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
+class PowerCurve(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     """Only the logit's four parameters are required, so a curve can be written by hand.
 
     Entry `i` of a table holds at `i · TABLE_STEP_MS`; the last entry holds from there on.
@@ -47,9 +48,9 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
     def logit(self) -> Logit:
         return Logit(self.a, self.m, self.n, self.tau)
 
-    @property
+    @cached_property
     def full_power_kw(self) -> float:
-        return self.rated_kw or self.a
+        return self.rated_kw or self.at(TOP_SPEED_MS)[0]
 
     def curve_speed_ms(self, speed_ms: Values, temp_c: Values, pressure_hpa: Values) -> Values:
         """The speed to read this curve at."""
@@ -67,23 +68,24 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True):
         return _table(self.scatter_kw or (DEFAULT_SCATTER_SHARE * self.a,), speed_ms)
 
     def at(self, speed_ms: float) -> tuple[float, float]:
-        """`expected_kw` and `sigma_kw` of one speed, at a twentieth of their cost."""
-        speed_ms = min(max(speed_ms, 0.0), TOP_SPEED_MS)
+        """`expected_kw` and `sigma_kw` of one speed, at a fortieth of their cost."""
+        speed_ms = 0.0 if speed_ms < 0 else TOP_SPEED_MS if speed_ms > TOP_SPEED_MS else speed_ms
+        position = speed_ms / TABLE_STEP_MS
+        index = int(position)
+        residual_kw, residual_rise_kw, sigma_kw, sigma_rise_kw = self._steps[index]
         decay = math.exp(-speed_ms / self.tau)
         logit_kw = self.a * (1 + self.m * decay) / (1 + self.n * decay)
-        position = speed_ms / TABLE_STEP_MS
-        return (
-            logit_kw + _entry(self.residual_kw or (0.0,), position),
-            _entry(self.scatter_kw or (DEFAULT_SCATTER_SHARE * self.a,), position),
-        )
+        past = position - index
+        return logit_kw + residual_kw + past * residual_rise_kw, sigma_kw + past * sigma_rise_kw
+
+    @cached_property
+    def _steps(self) -> list[list[float]]:
+        """Each entry of the two tables, with its rise to the next."""
+        tables = _table(self.residual_kw or (0.0,), TABLE_SPEEDS_MS), self.sigma_kw(TABLE_SPEEDS_MS)
+        columns = [column for t in tables for column in (t, np.diff(t, append=t[-1]))]
+        steps: list[list[float]] = np.column_stack(columns).tolist()
+        return steps
 
 
 def _table(table: tuple[float, ...], speed_ms: Floats) -> Floats:
     return np.interp(speed_ms, np.arange(len(table)) * TABLE_STEP_MS, table)
-
-
-def _entry(table: tuple[float, ...], position: float) -> float:
-    index = int(position)
-    if index + 1 >= len(table):
-        return table[-1]
-    return table[index] + (position - index) * (table[index + 1] - table[index])

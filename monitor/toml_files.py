@@ -3,6 +3,7 @@
 import difflib
 import tomllib
 from collections.abc import Mapping
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,7 +30,7 @@ def read_tables(path: Path, shape: type[msgspec.Struct]) -> dict[str, Any]:
         raise InputError(f"{path}: not UTF-8 text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    _check_keys(tables, inspect.type_info(shape), path, ())
+    _conform(tables, inspect.type_info(shape), path, ())
     return tables
 
 
@@ -62,7 +63,8 @@ def _known_keys(kind: inspect.Type) -> dict[str, inspect.Type]:
     return known | {table.tag_field: inspect.StrType() for table in tables if table.tag_field}
 
 
-def _check_keys(value: object, kind: inspect.Type, path: Path, at: tuple[str, ...]) -> None:
+def _conform(value: object, kind: inspect.Type, path: Path, at: tuple[str, ...]) -> None:
+    """Refuse unknown keys, and take a bare date as midnight where a time belongs."""
     if isinstance(value, dict) and (known := _known_keys(kind)):
         for key, inner in value.items():
             if key not in known:
@@ -70,14 +72,18 @@ def _check_keys(value: object, kind: inspect.Type, path: Path, at: tuple[str, ..
                 raise InputError(
                     f"{path}: unknown key {name}; did you mean {_nearest(key, known)}?"
                 )
-            _check_keys(inner, known[key], path, (*at, key))
+            if type(inner) is date and isinstance(
+                type_options(known[key])[0], inspect.DateTimeType
+            ):
+                value[key] = datetime.combine(inner, time())
+            _conform(inner, known[key], path, (*at, key))
     for option in type_options(kind):
         if isinstance(option, inspect.CollectionType) and isinstance(value, list):
             for inner in value:
-                _check_keys(inner, option.item_type, path, at)
+                _conform(inner, option.item_type, path, at)
         elif isinstance(option, inspect.DictType) and isinstance(value, dict):
             for key, inner in value.items():
-                _check_keys(inner, option.value_type, path, (*at, key))
+                _conform(inner, option.value_type, path, (*at, key))
 
 
 def _nearest(key: str, known: Mapping[str, inspect.Type]) -> str:

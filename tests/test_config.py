@@ -26,9 +26,9 @@ def test_variables_override_the_file(load):
 def test_a_planned_window_takes_toml_times(load):
     text = """[[detection.planned_windows]]
         start = 2024-03-01T08:00:00+01:00
-        end = 2024-03-01T09:00:00"""
+        end = 2024-03-02"""
     (window,) = load(text).detection.planned_windows
-    assert [window.covers("any", "A", 1709276400 + s) for s in (-1, 0, 7200)] == [
+    assert [window.covers("any", "A", 1709276400 + s) for s in (-1, 0, 17 * 3600)] == [
         False,
         True,
         False,

@@ -32,12 +32,9 @@ class Row(msgspec.Struct, gc=False):
     full_kw: float = 0.0
     z: float = 0.0
     temp_c: float | None = None
+    producing: bool = False
     restricted: bool = False
     """A plan or a power limit may be holding the turbine back."""
-
-    @property
-    def producing(self) -> bool:
-        return self.power_kw > IDLE_SHARE * self.full_kw
 
     @property
     def shortfall_kwh(self) -> float:
@@ -61,9 +58,10 @@ def score_record(record: Record, reference: Reference | None, settings: Detectio
     if reference is None or reference.relearning:
         row = Row(Score(record, State.LEARNING), State.NORMAL)
     else:
-        row = Row(Score(record, State.NORMAL), State.NORMAL, reference)
-        row.score.reference_version = reference.version
-        row.full_kw = reference.rated_kw or reference.a
+        score = Score(record, State.NORMAL)
+        score.reference_version = reference.version
+        row = Row(score, score.state, reference)
+        row.full_kw = reference.full_power_kw
     row.temp_c = temp_c
 
     if wind_ms is None:
@@ -106,17 +104,17 @@ def _judge(row: Row, power_kw: float, settings: DetectionSettings) -> None:
         score.deviation_kw = deviation_kw = power_kw - row.expected_kw
         score.z = row.z = deviation_kw / row.sigma_kw
 
-    if power_kw <= IDLE_SHARE * full_kw:
-        windy = row.expected_kw >= USABLE_SHARE * full_kw if reference else _sure_wind(row)
+    if power_kw > IDLE_SHARE * full_kw:
+        row.producing = True
+    else:
+        windy = (
+            row.expected_kw >= USABLE_SHARE * full_kw if reference else row.wind_ms >= SURE_WIND_MS
+        )
         row.mark(State.STOPPED if windy else State.CALM, row.shortfall_kwh if windy else 0.0)
     if row.wind_ms >= settings.storm_wind_ms and (row.state is State.STOPPED or row.z < _SHORT_Z):
         row.mark(State.STORM)
-    elif score.record.power_limit_kw is not None or settings.has_plans:
+    elif settings.has_plans or score.record.power_limit_kw is not None:
         _explain(row, settings)
-
-
-def _sure_wind(row: Row) -> bool:
-    return row.wind_ms >= SURE_WIND_MS
 
 
 def _explain(row: Row, settings: DetectionSettings) -> None:

@@ -1,6 +1,7 @@
 """What operators can tell the detectors."""
 
 from datetime import datetime
+from functools import cached_property
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -30,23 +31,23 @@ class PlannedWindow(Section, frozen=True, kw_only=True):
         return self.names(site, turbine) and to_seconds(self.start) <= time_s < to_seconds(self.end)
 
 
-class DetectionSettings(Section, frozen=True, kw_only=True):
+class DetectionSettings(Section, frozen=True, kw_only=True, dict=True):
     sensitivity: Literal["low", "normal", "high"] = "normal"
     grace_minutes: Annotated[int, Meta(ge=10, le=1440, multiple_of=10)] = 20
     storm_wind_ms: Annotated[float, Meta(gt=0)] = 20.0
     planned_statuses: tuple[str | int, ...] = ()
     planned_windows: tuple[PlannedWindow, ...] = ()
 
-    @property
+    @cached_property
     def threshold_factor(self) -> float:
         """How much evidence an alert takes, as a multiple of the default."""
         return _THRESHOLD_FACTORS[self.sensitivity]
 
-    @property
+    @cached_property
     def has_plans(self) -> bool:
         return bool(self.planned_statuses or self.planned_windows)
 
-    @property
+    @cached_property
     def planned_status_keys(self) -> list[str]:
         """The planned statuses in lower case, which is how they are matched."""
         return [str(status).strip().lower() for status in self.planned_statuses]

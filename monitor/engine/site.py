@@ -149,18 +149,25 @@ def _close_slots(run: Run, now_s: int) -> None:
     state.awaited = 0
     while (slot_s := _next_slot_s(state)) <= now_s:
         records = state.slots.get(slot_s)
-        awaited = [name for name, each in state.attendance.items() if each.awaits(slot_s)]
-        if records and all(map(records.__contains__, awaited)):
+        missing = _missing(state, slot_s, records or {})
+        if records and not missing:
             known_s = slot_s
         elif slot_s + grace_s <= now_s:
             known_s = slot_s + grace_s
         else:
-            state.awaited = len(awaited)
+            state.awaited = len(records or ()) + missing
             return
         state.closed_s = slot_s
         state.filled_s = slot_s if records else state.filled_s
         state.known_s = max(state.known_s, known_s)
         close_slot(run, slot_s, state.known_s)
+
+
+def _missing(state: SiteState, slot_s: int, records: Mapping[str, Record]) -> int:
+    """How many awaited turbines the slot still lacks."""
+    if len(records) == len(state.attendance):
+        return 0
+    return sum([name not in records and a.awaits(slot_s) for name, a in state.attendance.items()])
 
 
 def _next_slot_s(state: SiteState) -> int:

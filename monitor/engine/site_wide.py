@@ -177,7 +177,7 @@ def _finding(incident: Incident, kind: Kind, turbines: int) -> Finding:
     return Finding(
         kind=kind,
         started_s=incident.started_s,
-        summary=f"{who} turbines {what}, together over {span}; {advice}.",
+        summary=f"{who} turbines {what} at once, in an incident of {span}; {advice}.",
         critical=incident.critical,
         lost_kwh=sum(incident.lost_kwh.values()),
         lost_kwh_by_turbine=dict(sorted(incident.lost_kwh.items())),

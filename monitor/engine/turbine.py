@@ -73,14 +73,19 @@ def diagnose_alone(watch: Watch, row: Row, slot_s: int, settings: DetectionSetti
     sensors.check_readings(watch.sensing, row, slot_s, factor)
     if row.wind_ms >= settings.storm_wind_ms:
         watch.storm_s = slot_s
-    elif row.state is State.STOPPED and slot_s - watch.storm_s <= STORM_HOLD_S:
-        row.mark(State.STORM)
-        if row.wind_ms >= STORM_EASING_SHARE * settings.storm_wind_ms:
-            watch.storm_s = slot_s
-    elif row.producing and row.wind_ms < STORM_EASING_SHARE * settings.storm_wind_ms:
-        watch.storm_s = 0
+    elif slot_s - watch.storm_s <= STORM_HOLD_S:
+        _after_storm(watch, row, slot_s, STORM_EASING_SHARE * settings.storm_wind_ms)
     if row.reference:
         watch.cap = caps.follow(watch.cap, watch.recent, row, slot_s, factor)
+
+
+def _after_storm(watch: Watch, row: Row, slot_s: int, easing_ms: float) -> None:
+    if row.state is State.STOPPED:
+        row.mark(State.STORM)
+        if row.wind_ms >= easing_ms:
+            watch.storm_s = slot_s
+    elif row.producing and row.wind_ms < easing_ms:
+        watch.storm_s = 0
 
 
 def diagnose_among(
@@ -88,11 +93,11 @@ def diagnose_among(
 ) -> None:
     """The rest of it."""
     if row.reference:
-        if neighbours and row.state in (State.CALM, State.SENSOR_FAULT):
+        if neighbours and not row.producing and row.state in (State.CALM, State.SENSOR_FAULT):
             _borrow_wind(watch, row, neighbours)
         if watch.ice or (row.temp_c is not None and row.temp_c <= icing.FROST_C):
             watch.ice = icing.follow(watch.ice, row, slot_s, factor, watch.is_stopped)
-    if watch.stop or row.state is State.STOPPED:
+    if watch.stop or (not row.producing and row.state is State.STOPPED):
         watch.stop = stops.follow(watch.stop, row, slot_s, factor, watch.lead_in_kwh)
     short = row.z < LEAD_IN_Z and row.state is State.NORMAL
     watch.lead_in_kwh = row.shortfall_kwh if short else 0.0
@@ -112,7 +117,8 @@ def diagnose_among(
 def _borrow_wind(watch: Watch, row: Row, neighbours: Neighbours) -> None:
     """An idle turbine whose anemometer is dead too is stopped if its neighbours have wind."""
     record = row.score.record
-    idle = not row.producing and record.power_kw == row.power_kw and not row.restricted
+    # An impossible reading never reaches the row.
+    idle = record.power_kw == row.power_kw and not row.restricted
     dead = row.wind_ms < neighbours.wind_ms / 3 or watch.sensing.wind_rows >= sensors.FROZEN_ROWS
     if idle and dead and neighbours.share >= WITNESS_SHARE:
         row.wind_ms, row.expected_kw = neighbours.wind_ms, neighbours.share * row.full_kw

@@ -26,6 +26,8 @@ MOVE_RATIO = 6.0
 DEPTH_SHARE = 0.04
 DEEP_SHARE = 0.1
 """How far under the curve, as shares of full power, a cap must cut: on average, and at most."""
+LEAST_Z = -0.25
+"""A row nearer the curve than this is not worth a search."""
 DEPTH_SIGMAS = 2.0
 LOWEST_SHARE = 0.02
 CLEAR_ROWS = 3
@@ -54,7 +56,7 @@ def follow(cap: Cap | None, recent: Recent, row: Row, slot_s: int, factor: float
     power_kw = row.power_kw
     recent.append((slot_s, power_kw, row.expected_kw))
     del recent[:-RECENT_ROWS]
-    found = _find(recent, row, slot_s, factor) if row.z < 0 else None
+    found = _find(recent, row, slot_s, factor) if row.z < LEAST_Z else None
     if cap is None:
         if found:
             found.rated_kw = row.reference.rated_kw if row.reference else None
