@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from matplotlib.figure import Figure
 
 from monitor.cli import main
 from tests.support.command import ROOT
@@ -31,10 +32,14 @@ def examples(tmp_path, monkeypatch):
 
 @pytest.fixture
 def command(examples, tmp_path, monkeypatch, capsys):
-    """Runs the command line in this process, which spares each test the imports."""
-    monkeypatch.setattr("monitor.studies.results.PLOT_DPI", 30)
+    """Runs the command line in this process, which spares each test the imports.
 
-    def run(line, status=0, out=tmp_path / "out"):
+    Plots are always built, but rendering is slow and happens only with `render`.
+    """
+    savefig = Figure.savefig
+
+    def run(line, status=0, out=tmp_path / "out", render=False):
+        monkeypatch.setattr(Figure, "savefig", savefig if render else lambda *_, **__: None)
         monkeypatch.setattr(sys, "argv", ["turbine-monitor", *line.split(), "--out", str(out)])
         with pytest.raises(SystemExit) as ended:
             main()

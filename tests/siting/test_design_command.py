@@ -8,7 +8,7 @@ DESIGN = "design design.toml"
 
 
 def test_the_example_meets_its_demand_within_its_limits(command):
-    ran = command(DESIGN)
+    ran = command(DESIGN, render=True)
     design, rotors, outline = (
         ran.json("design.json"),
         ran.table("rotors.csv"),

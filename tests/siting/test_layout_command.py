@@ -45,7 +45,7 @@ def test_an_extension_counts_what_it_takes_from_the_turbines_that_stand(command,
         "polish_sweeps = 200",
         "polish_sweeps = 5\nsteps = 5\npenalty = 1000",
     )
-    ran = command("layout layout-extension.toml --seed 3")
+    ran = command("layout layout-extension.toml --seed 3", render=True)
     summary, turbines = ran.json("layout.json"), ran.table("turbines.csv")
     assert summary["feasible"]
     assert len(ran.table("layout.csv")) == 10
@@ -64,11 +64,16 @@ def test_a_built_farm_is_judged_under_its_own_names_and_with_no_boundary(command
         "Name;Easting (m);Northing (m)\n"
         "007;512000,5;5400000\n=A$1$;512150,5;5400000\n风机;512000;5400900\n"
     )
-    ran = command("layout layout.toml --evaluate farm.csv")
+    ran = command("layout layout.toml --evaluate farm.csv", render=True)
     assert ran.table("turbines.csv")["turbine"].to_list() == ["007", "'=A$1$", "风机"]
     assert "Turbines 007 and =A$1$ are 150.0 m apart" in ran.said
     assert not ran.json("layout.json")["feasible"]
     assert "needs a [boundary]" in command("layout layout.toml", status=2).said
+
+
+def test_a_spreadsheet_error_does_not_lose_a_turbine(command, edit):
+    edit("plain-grid.csv", "0,300", "#REF!,300")
+    assert "plain-grid.csv, line 3: x_m" in command(JUDGE, status=2).said
 
 
 def test_a_rose_from_another_height_is_brought_to_the_hub(command):

@@ -57,9 +57,9 @@ def test_a_fitted_curve_is_picked_by_its_turbine(command):
     ]
     Path("curves.json").write_text(json.dumps({"format": 1, "turbines": curves}))
     Path("steps.csv").write_text(
-        "time,wind\n" + "".join(f"2023-01-01T{h:02}:00,{5 + 5 * (h % 3)}\n" for h in range(24))
+        "time,v\n" + "".join(f"2023-01-01T{h:02}:00,{5 + 5 * (h % 3)}\n" for h in range(24))
     )
-    line = "resource steps.csv --speed wind --curves curves.json"
+    line = "resource steps.csv --speed v --curves curves.json"
     assert "s/T1, s/T2" in command(line, status=2).said
     ran = command(f"{line} --turbine T2")
     expected_mwh = np.mean([151.25, 1466.35, 2358.06]) * 8.766
@@ -107,8 +107,8 @@ def test_calms_that_the_weibull_cannot_hold_are_flagged(command):
     assert "off the record's" in ran.said
 
 
-def test_a_table_needs_neither_times_nor_directions(command):
-    MAST.select("speed_40m", "pressure").write_csv("mast.csv")
+def test_speeds_alone_are_enough(command):
+    MAST.select("speed_40m").write_csv("mast.csv")
     ran = command(PLAIN)
     assert ran.json("resource.json")["samples"] == len(MAST)
     assert sorted(path.name for path in ran.out.iterdir()) == ["resource.json", "resource.png"]
