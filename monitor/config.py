@@ -39,11 +39,10 @@ class Config(Section, frozen=True, kw_only=True):
     grafana: GrafanaSettings = msgspec.field(default_factory=GrafanaSettings)
 
 
-def load_config(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Config:
+def load_config(path: Path | str | None = None, environ: Mapping[str, str] = os.environ) -> Config:
     """Read the configuration, or raise `InputError` naming the file or variable at fault."""
-    if path is None and environ.get(CONFIG_VARIABLE):
-        path = Path(environ[CONFIG_VARIABLE])
-    tables = read_tables(path, Config) if path else {}
+    path = path or environ.get(CONFIG_VARIABLE)
+    tables = read_tables(Path(path), Config) if path else {}
     origins = _apply_variables(tables, environ)
     return convert_tables(tables, Config, str(path or "configuration"), origins)
 

@@ -23,8 +23,8 @@ class _One(_Versioned):
     reference: Reference
 
 
-def read_curves(path: Path) -> list[Reference]:
-    raw = path.read_bytes()
+def read_curves(path: Path | str) -> list[Reference]:
+    raw = Path(path).read_bytes()
     try:
         # Windows editors and shells add a byte-order mark, or save as UTF-16.
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -42,9 +42,10 @@ def read_curves(path: Path) -> list[Reference]:
     return references
 
 
-def write_curves(path: Path, references: Iterable[Reference]) -> None:
+def write_curves(path: Path | str, references: Iterable[Reference]) -> None:
     """Write one turbine a line. A kill leaves the old file whole."""
     lines = b",\n".join(map(msgspec.json.encode, references))
+    path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.part")
     draft.write_bytes(b'{"format": %d, "turbines": [\n%b\n]}\n' % (CURVES_FORMAT, lines))

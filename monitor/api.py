@@ -1,0 +1,73 @@
+"""The public Python interface. What `__all__` names keeps working in later releases."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from fitting.genetic import fit_logit
+from fitting.logit import Logit
+from monitor.alerts import Alert, AlertEvent, Change, Kind, Severity
+from monitor.config import Config, load_config
+from monitor.engine import Output, SiteState, decode_state, encode_state, open_alerts, process, tick
+from monitor.errors import InputError, MonitorError
+from monitor.frames import to_records
+from monitor.reading.assets import read_assets
+from monitor.reading.scada import read_scada
+from monitor.records import Record
+from monitor.references.files import read_curves, write_curves
+from monitor.references.reference import Reference
+from monitor.references.refit import Outcome, fit_site
+from monitor.scores import Score, State
+
+__all__ = [
+    "Alert",
+    "AlertEvent",
+    "Change",
+    "Config",
+    "InputError",
+    "Kind",
+    "Logit",
+    "MonitorError",
+    "Outcome",
+    "Output",
+    "Record",
+    "Reference",
+    "Score",
+    "Severity",
+    "SiteState",
+    "State",
+    "decode_state",
+    "encode_state",
+    "fit_logit",
+    "fit_references",
+    "load_config",
+    "open_alerts",
+    "process",
+    "read_curves",
+    "read_frame",
+    "tick",
+    "to_records",
+    "write_curves",
+]
+
+
+def read_frame(paths: Sequence[Path | str], config: Config) -> pl.DataFrame:
+    """SCADA exports as one table under the record's field names, in order of time.
+
+    What cannot be read is left out, with a warning.
+    """
+    with read_scada([Path(path) for path in paths], config.input) as reading:
+        summary = reading.summary
+        rejected = [f"{count} rows rejected: {why}" for why, count in summary.rejected.items()]
+        for message in summary.warnings + rejected:
+            warnings.warn(message, stacklevel=2)
+        return reading.frame()
+
+
+def fit_references(frame: pl.DataFrame, config: Config) -> list[Outcome]:
+    """Fit each turbine to all of its rows in a table from `read_frame`, as `fit` does."""
+    assets = read_assets(config.input)
+    sites = frame.sort("time", maintain_order=True).partition_by("site")
+    return [outcome for site in sites for outcome in fit_site(site, config, assets)]
