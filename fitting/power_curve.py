@@ -50,7 +50,7 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True, dict=True):
 
     @cached_property
     def full_power_kw(self) -> float:
-        return self.rated_kw or self.at(TOP_SPEED_MS)[0]
+        return self.rated_kw or max(self.at(TOP_SPEED_MS)[0], self.a / 2)
 
     def curve_speed_ms(self, speed_ms: Values, temp_c: Values, pressure_hpa: Values) -> Values:
         """The speed to read this curve at."""

@@ -8,6 +8,7 @@ MAX_NAME_CHARS = 200
 
 # A ten-minute mean outside these ranges is a broken sensor.
 POSSIBLE_WIND_MS = (0.0, 70.0)
+POSSIBLE_POWER_KW = (-5_000.0, 50_000.0)
 POSSIBLE_AMBIENT_C = (-60.0, 60.0)
 POSSIBLE_PRESSURE_HPA = (500.0, 1100.0)
 

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from fitting.deviation import clipped
+from fitting.deviation import TOP_SHARE, clipped
 from monitor.engine.scoring import Row
 
 
@@ -18,7 +18,7 @@ class Neighbours(msgspec.Struct, gc=False):
 def neighbours_of(healthy: dict[str, Row], names: list[str]) -> dict[str, Neighbours]:
     """For each name that has any: the healthy turbines but itself. Linear in the site's size."""
     own = {
-        name: (row.wind_ms, clipped(row.z), row.power_kw / row.full_kw)
+        name: (row.wind_ms, clipped(row.z), min(row.power_kw / row.full_kw, TOP_SHARE))
         for name, row in healthy.items()
     }
     if not own:

@@ -5,7 +5,13 @@ import msgspec
 from fitting.cleaning import IDLE_SHARE, SURE_WIND_MS
 from fitting.deviation import SECTORS
 from monitor.engine.settings import DetectionSettings
-from monitor.records import POSSIBLE_AMBIENT_C, POSSIBLE_PRESSURE_HPA, POSSIBLE_WIND_MS, Record
+from monitor.records import (
+    POSSIBLE_AMBIENT_C,
+    POSSIBLE_POWER_KW,
+    POSSIBLE_PRESSURE_HPA,
+    POSSIBLE_WIND_MS,
+    Record,
+)
 from monitor.references.reference import Reference
 from monitor.scores import Score, State
 from monitor.times import SLOT_H
@@ -43,7 +49,7 @@ class Row(msgspec.Struct, gc=False):
     @property
     def sector(self) -> int:
         direction_deg = self.score.record.wind_direction_deg
-        return -1 if direction_deg is None else int(direction_deg * SECTORS // 360) % SECTORS
+        return -1 if direction_deg is None else int(direction_deg % 360 * SECTORS / 360) % SECTORS
 
     def mark(self, state: State, lost_kwh: float = 0.0) -> None:
         self.state = state
@@ -95,12 +101,14 @@ def _read_curve(row: Row, reference: Reference, pressure_hpa: float | None) -> N
 
 def _judge(row: Row, power_kw: float, settings: DetectionSettings) -> None:
     score, reference, full_kw = row.score, row.reference, row.full_kw
+    lowest_kw, highest_kw = POSSIBLE_POWER_KW
+    if reference and reference.rated_kw:
+        lowest_kw, highest_kw = _POSSIBLE_SHARES[0] * full_kw, _POSSIBLE_SHARES[1] * full_kw
+    if not lowest_kw <= power_kw <= highest_kw:
+        row.mark(State.SENSOR_FAULT)
+        return
     row.power_kw = power_kw
     if reference:
-        lowest, highest = _POSSIBLE_SHARES
-        if power_kw < lowest * full_kw or (reference.rated_kw and power_kw > highest * full_kw):
-            row.mark(State.SENSOR_FAULT)
-            return
         score.deviation_kw = deviation_kw = power_kw - row.expected_kw
         score.z = row.z = deviation_kw / row.sigma_kw
 

@@ -12,7 +12,12 @@ from fitting.deviation import SECTORS
 from fitting.power_curve import PowerCurve
 from monitor.alerts import ANEMOMETER, POWER_METER, SLOW_DECLINE, Alert, Kind
 from monitor.engine.settings import DetectionSettings
-from monitor.records import POSSIBLE_AMBIENT_C, POSSIBLE_PRESSURE_HPA, POSSIBLE_WIND_MS
+from monitor.records import (
+    POSSIBLE_AMBIENT_C,
+    POSSIBLE_POWER_KW,
+    POSSIBLE_PRESSURE_HPA,
+    POSSIBLE_WIND_MS,
+)
 from monitor.times import to_seconds
 
 _LIMIT_REACH = (0.9, 1.1)
@@ -46,8 +51,8 @@ def read_history(
     """`frame` holds one turbine's records in time order, and `alerts` are those that cover it."""
     time_s = frame["time"].to_physical().to_numpy() // 1_000_000
     speed_ms = _possible(frame["wind_speed_ms"], POSSIBLE_WIND_MS)
-    power_kw = frame["power_kw"].to_numpy()
-    direction_deg = frame["wind_direction_deg"].to_numpy()
+    power_kw = _possible(frame["power_kw"], POSSIBLE_POWER_KW)
+    direction_deg = frame["wind_direction_deg"].to_numpy() % 360
     sector = np.where(
         np.isnan(direction_deg), -1, np.floor(direction_deg * SECTORS / 360) % SECTORS
     )

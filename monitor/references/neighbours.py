@@ -14,6 +14,7 @@ from fitting.cleaning import IDLE_SHARE
 from fitting.deviation import (
     MIN_ROWS,
     SHARE_RANGE,
+    TOP_SHARE,
     Z_LIMIT,
     Conditions,
     fit_deviation,
@@ -90,6 +91,6 @@ def _producing(history: History, reference: Reference, first_s: int) -> _Produci
     speed_ms, power_kw = history.curve_speed_ms(reference)[rows], history.power_kw[rows]
     expected_kw, sigma_kw = reference.expected_kw(speed_ms), reference.sigma_kw(speed_ms)
     z = ((power_kw - expected_kw) / sigma_kw).clip(-Z_LIMIT, Z_LIMIT)
-    share = (power_kw / reference.full_power_kw).clip(max=1.5)
+    share = (power_kw / reference.full_power_kw).clip(max=TOP_SHARE)
     seen = np.stack([np.ones(z.size), history.speed_ms[rows], z, share])
     return _Producing(rows, (history.time_s[rows] - first_s) // SLOT_S, expected_kw, sigma_kw, seen)
