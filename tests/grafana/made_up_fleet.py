@@ -38,7 +38,8 @@ def reference(site, turbine):
         plane=(0.0, 1.0),
         clusters=(Cluster(routing=(0.0, 0.0), plane=(0.0, 1.0)),),
     )
-    limits = {"mad_c": 1.0, "limit_c": 8.0, "max_step_c": 30.0, "max_load_mw2": 10.0}
+    limits = {"mad_c": 1.0, "limit_c": 8.0, "max_step_c": 30.0}
+    limits |= {"max_load_mw2": 10.0, "max_long_load_mw2": 10.0}
     gearbox = ChannelModel(model=warming, fitted=made, rows=5000, **limits)
     shared_weather = DeviationModel(
         by_hour=(0.0,) * HOURS_A_DAY,
