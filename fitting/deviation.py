@@ -4,12 +4,13 @@ Deviations wander for days with turbulence, shear and wakes. Most of that is sha
 neighbours or repeats with direction and hour, and a ridge regression takes it out.
 """
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from fitting.arrays import Floats, Ints
+from fitting.cycles import HOUR_WAVES, SECTOR_WAVES, SECTORS, ByHour, BySector, as_table
 
 Z_LIMIT = 4.0
 """Deviations are clipped here, so that a gust or a part-slot stop cannot outweigh a day."""
@@ -17,18 +18,12 @@ SHARE_RANGE = (0.2, 0.92)
 """The part of the curve that shows a loss: below is noise, and above the pitch makes it up."""
 TOP_SHARE = 1.5
 """A neighbour's power counts up to this multiple of its full power."""
-SECTORS = 36
-HOURS = 24
-HARMONICS = 3
 RIDGE = 0.01
 MIN_ROWS = 288
 SEASONED_ROWS = 2000
 """Fewer rows have met too little weather to show how far the deviations can wander."""
 WANDER_ROWS = 72
 """Half a day of usable wind."""
-
-BySector = Annotated[tuple[float, ...], msgspec.Meta(min_length=SECTORS, max_length=SECTORS)]
-ByHour = Annotated[tuple[float, ...], msgspec.Meta(min_length=HOURS, max_length=HOURS)]
 
 
 class Conditions(NamedTuple):
@@ -38,7 +33,6 @@ class Conditions(NamedTuple):
     """Expected power over full power."""
     hour: Ints
     sector: Ints
-    """−1 where the direction is unknown."""
     neighbour_z: Floats
     neighbour_gap: Floats
     """The neighbours' power less this turbine's expected power, in σ: a second anemometer."""
@@ -60,7 +54,7 @@ class DeviationModel(msgspec.Struct, frozen=True, kw_only=True):
     ) -> float:
         return (
             self.by_hour[hour]
-            + (self.by_sector[sector] if sector >= 0 else 0.0)
+            + self.by_sector[sector]
             + self.per_share * share
             + self.per_neighbour_z * neighbour_z
             + self.per_neighbour_gap * neighbour_gap
@@ -71,16 +65,6 @@ def clipped(z: float) -> float:
     return -Z_LIMIT if z < -Z_LIMIT else Z_LIMIT if z > Z_LIMIT else z
 
 
-def _waves(steps: int, harmonics: int) -> Floats:
-    angles = np.outer((np.arange(steps) + 0.5) * 2 * np.pi / steps, np.arange(1, harmonics + 1))
-    return np.hstack([np.sin(angles), np.cos(angles)])
-
-
-_BY_HOUR = np.column_stack([np.ones(HOURS), _waves(HOURS, 1)])
-# Sector −1 lands on the row of zeros.
-_BY_SECTOR = np.vstack([_waves(SECTORS, HARMONICS), np.zeros(2 * HARMONICS)])
-
-
 def fit_deviation(z: Floats, loss_per_z: Floats, rows: Conditions) -> DeviationModel | None:
     """The model of these rows, which are in time order, or `None` if they are too few."""
     if z.size < MIN_ROWS:
@@ -88,8 +72,9 @@ def fit_deviation(z: Floats, loss_per_z: Floats, rows: Conditions) -> DeviationM
     mean_share = rows.share.mean()
     terms = np.column_stack(
         [
-            _BY_HOUR[rows.hour],
-            _BY_SECTOR[rows.sector],
+            HOUR_WAVES[rows.hour],
+            SECTOR_WAVES[rows.sector],
+            np.ones(z.size),
             rows.share - mean_share,
             rows.neighbour_z,
             rows.neighbour_gap,
@@ -97,12 +82,13 @@ def fit_deviation(z: Floats, loss_per_z: Floats, rows: Conditions) -> DeviationM
     )
     penalty = RIDGE * z.size * np.eye(terms.shape[1])
     weights = np.linalg.solve(terms.T @ terms + penalty, terms.T @ z)
-    hourly, sectoral, (per_share, per_z, per_gap) = np.split(weights, [_BY_HOUR.shape[1], -3])
+    hourly, sectoral, rest = np.split(weights, [HOUR_WAVES.shape[1], -4])
+    constant, per_share, per_z, per_gap = rest
     loss = (terms @ weights - z) * loss_per_z
     blocks = loss[loss.size % WANDER_ROWS :].reshape(-1, WANDER_ROWS).mean(axis=1)
     return DeviationModel(
-        by_hour=tuple((_BY_HOUR @ hourly - per_share * mean_share).round(3).tolist()),
-        by_sector=tuple((_BY_SECTOR[:-1] @ sectoral).round(3).tolist()),
+        by_hour=as_table(HOUR_WAVES @ hourly + constant - per_share * mean_share),
+        by_sector=as_table(SECTOR_WAVES @ sectoral),
         per_share=round(float(per_share), 4),
         per_neighbour_z=round(float(per_z), 4),
         per_neighbour_gap=round(float(per_gap), 4),
@@ -120,4 +106,4 @@ def fit_wind_ratios(ratio: Floats, sector: Ints) -> tuple[float, ...]:
     known = sector >= 0
     totals = np.bincount(sector[known], ratio[known], SECTORS) + prior_rows * overall
     counts = np.bincount(sector[known], minlength=SECTORS) + prior_rows
-    return tuple(np.append(totals / counts, overall).round(3).tolist())
+    return as_table(np.append(totals / counts, overall))

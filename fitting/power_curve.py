@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from fitting.arrays import Floats
+from fitting.calibration import Calibration
 from fitting.density import Values, air_density_kg_m3, normalised_wind_speed
 from fitting.logit import Logit
 
@@ -40,6 +41,7 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     typical_temp_c: Annotated[float, msgspec.Meta(ge=-90, le=70)] = 15.0
     typical_pressure_hpa: Positive = 1013.25
     """The typical values stand in where a record has no reading."""
+    calibration: Calibration | None = None
     rows: int = 0
     mad_kw: float | None = None
     rmse_kw: float | None = None
@@ -53,7 +55,7 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         return self.rated_kw or max(self.at(TOP_SPEED_MS)[0], self.a / 2)
 
     def curve_speed_ms(self, speed_ms: Values, temp_c: Values, pressure_hpa: Values) -> Values:
-        """The speed to read this curve at."""
+        """The speed to read this curve at, but for its calibration."""
         if not self.density_normalised:
             return speed_ms
         return normalised_wind_speed(speed_ms, air_density_kg_m3(temp_c, pressure_hpa))

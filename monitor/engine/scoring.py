@@ -3,7 +3,7 @@
 import msgspec
 
 from fitting.cleaning import IDLE_SHARE, SURE_WIND_MS
-from fitting.deviation import SECTORS
+from fitting.cycles import HOURS, NO_SECTOR, SECTORS
 from monitor.engine.settings import DetectionSettings
 from monitor.records import (
     POSSIBLE_AMBIENT_C,
@@ -14,7 +14,7 @@ from monitor.records import (
 )
 from monitor.references.reference import Reference
 from monitor.scores import Score, State
-from monitor.times import SLOT_H
+from monitor.times import HOUR_S, SLOT_H
 
 USABLE_SHARE = 0.03
 """Where the curve expects less than this share of full power, idling is a calm."""
@@ -38,6 +38,8 @@ class Row(msgspec.Struct, gc=False):
     full_kw: float = 0.0
     z: float = 0.0
     temp_c: float | None = None
+    hour: int = 0
+    sector: int = NO_SECTOR
     producing: bool = False
     restricted: bool = False
     """A plan or a power limit may be holding the turbine back."""
@@ -45,11 +47,6 @@ class Row(msgspec.Struct, gc=False):
     @property
     def shortfall_kwh(self) -> float:
         return max(0.0, self.expected_kw - max(self.power_kw, 0.0)) * SLOT_H
-
-    @property
-    def sector(self) -> int:
-        direction_deg = self.score.record.wind_direction_deg
-        return -1 if direction_deg is None else int(direction_deg % 360 * SECTORS / 360) % SECTORS
 
     def mark(self, state: State, lost_kwh: float = 0.0) -> None:
         self.state = state
@@ -77,7 +74,7 @@ def score_record(record: Record, reference: Reference | None, settings: Detectio
     else:
         row.wind_ms = wind_ms
         if row.reference:
-            _read_curve(row, row.reference, record.pressure_hpa)
+            _read_curve(row, row.reference, record)
         if power_kw is None:
             row.mark(State.NO_DATA)
         else:
@@ -85,11 +82,17 @@ def score_record(record: Record, reference: Reference | None, settings: Detectio
     return row
 
 
-def _read_curve(row: Row, reference: Reference, pressure_hpa: float | None) -> None:
+def _read_curve(row: Row, reference: Reference, record: Record) -> None:
+    pressure_hpa, direction_deg = record.pressure_hpa, record.wind_direction_deg
+    row.hour = record.time_s // HOUR_S % HOURS
+    if direction_deg is not None:
+        row.sector = int(direction_deg % 360 * SECTORS / 360) % SECTORS
     if not (pressure_hpa and POSSIBLE_PRESSURE_HPA[0] <= pressure_hpa <= POSSIBLE_PRESSURE_HPA[1]):
         pressure_hpa = reference.typical_pressure_hpa
     temp_c = reference.typical_temp_c if row.temp_c is None else row.temp_c
     speed_ms = reference.curve_speed_ms(row.wind_ms, temp_c, pressure_hpa)
+    if calibration := reference.calibration:
+        speed_ms *= calibration.factor(temp_c - reference.typical_temp_c, row.hour, row.sector)
     expected_kw, sigma_kw = reference.at(speed_ms)
     if speed_ms > reference.wind_max_ms:
         # All that the curve adds past the winds it has seen is in doubt.

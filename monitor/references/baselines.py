@@ -28,7 +28,7 @@ def new_baseline(curve: PowerCurve, neighbour_drifts: list[float], now: datetime
     kept = {name: getattr(curve, name) for name in PowerCurve.__struct_fields__}
     return Baseline(
         made=now,
-        curve=replace(PowerCurve(**kept), scatter_kw=()),
+        curve=replace(PowerCurve(**kept), scatter_kw=(), calibration=None),
         site_drift=round(median(neighbour_drifts or [0.0]), 4),
         steady_until=now,
     )

@@ -4,9 +4,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from fitting.arrays import Floats, Mask
+from fitting.calibration import Calibration, fit_calibration
 from fitting.cleaning import IDLE_SHARE, normal_operation
 from fitting.curve_tables import build_curve
 from fitting.density import STANDARD_PRESSURE_HPA, standard_pressure_hpa
+from fitting.deviation import Z_LIMIT
 from fitting.genetic import fit_logit
 from fitting.genetic_published import fit_logit_published
 from fitting.logit import Logit
@@ -22,6 +24,8 @@ MIN_TOP_WIND_MS = 7.0
 MIN_UNSEEN_ROWS = DAY_S // SLOT_S
 ERROR_ALLOWANCE = 1.1
 """A candidate has the newer rows, so it wins unless its error is this many times the other's."""
+_AIR_FIELDS = ("density_normalised", "typical_temp_c", "typical_pressure_hpa", "calibration")
+_NUDGE = 0.02
 
 
 class CannotFit(Exception):
@@ -52,25 +56,35 @@ def fit_curve(
     earlier: PowerCurve | None,
 ) -> PowerCurve:
     """The curve of the `normal` rows. `earlier` fills in for winds that they lack."""
-    power_kw = history.power_kw[normal]
-    _require_wind(history.speed_ms[normal], power_kw)
-    air = _air(history, normal, asset)
-    speed_ms = history.curve_speed_ms(air)[normal]
-    if earlier and earlier.density_normalised != air.density_normalised:
+    rows = history.take(normal)
+    _require_wind(rows.speed_ms, rows.power_kw)
+    blank = _air(rows, asset)
+    if earlier and earlier.density_normalised != blank.density_normalised:
         earlier = None
-    try:
-        logit = _fit_logit(speed_ms, power_kw, settings)
-    except ValueError as error:
-        raise CannotFit(str(error)) from None
-    curve = build_curve(
-        logit, speed_ms, power_kw, rated_kw=asset.rated_kw if asset else None, earlier=earlier
-    )
-    return replace(
-        curve,
-        density_normalised=air.density_normalised,
-        typical_temp_c=air.typical_temp_c,
-        typical_pressure_hpa=air.typical_pressure_hpa,
-    )
+
+    def fit(air: PowerCurve) -> PowerCurve:
+        speed_ms, rated_kw = rows.curve_speed_ms(air), asset.rated_kw if asset else None
+        try:
+            logit = _fit_logit(speed_ms, rows.power_kw, settings)
+        except ValueError as error:
+            raise CannotFit(str(error)) from None
+        curve = build_curve(logit, speed_ms, rows.power_kw, rated_kw=rated_kw, earlier=earlier)
+        return replace(curve, **{name: getattr(air, name) for name in _AIR_FIELDS})
+
+    # Any curve near the truth shows what the calibration has to explain.
+    return fit(replace(blank, calibration=_calibration(rows, blank, earlier or fit(blank))))
+
+
+def _calibration(rows: History, air: PowerCurve, guide: PowerCurve) -> Calibration | None:
+    speed_ms = rows.curve_speed_ms(air)
+    expected_kw, sigma_kw = guide.expected_kw(speed_ms), guide.sigma_kw(speed_ms)
+    z_per_share = (guide.expected_kw(speed_ms * (1 + _NUDGE)) - expected_kw) / (_NUDGE * sigma_kw)
+    telling = np.flatnonzero((z_per_share > 1) & (speed_ms <= guide.wind_max_ms))
+    if telling.size < MIN_UNSEEN_ROWS:
+        return None
+    z = ((rows.power_kw - expected_kw) / sigma_kw).clip(-Z_LIMIT, Z_LIMIT)
+    warmer_k, hour, sector = rows.warmer_k(air)[telling], rows.hour[telling], rows.sector[telling]
+    return fit_calibration(z[telling], z_per_share[telling], warmer_k, hour, sector)
 
 
 def require_to_hold(
@@ -79,9 +93,9 @@ def require_to_hold(
     """Raise unless the candidate does about as well as the current curve on the unseen rows."""
     if unseen.sum() < MIN_UNSEEN_ROWS:
         raise CannotFit("too few recent rows of normal operation to test a new curve on")
-    power_kw = history.power_kw[unseen]
+    rows = history.take(unseen)
     new_kw, old_kw = (
-        np.abs(power_kw - curve.expected_kw(history.curve_speed_ms(curve)[unseen])).mean()
+        np.abs(rows.power_kw - curve.expected_kw(rows.curve_speed_ms(curve))).mean()
         for curve in (candidate, current)
     )
     if new_kw > ERROR_ALLOWANCE * old_kw:
@@ -104,9 +118,9 @@ def _require_wind(speed_ms: Floats, power_kw: Floats) -> None:
         )
 
 
-def _air(history: History, normal: Mask, asset: Asset | None) -> PowerCurve:
+def _air(rows: History, asset: Asset | None) -> PowerCurve:
     """A curve that says only how wind speed is to be normalised."""
-    temp_c, pressure_hpa = history.temp_c[normal], history.pressure_hpa[normal]
+    temp_c, pressure_hpa = rows.temp_c, rows.pressure_hpa
     blank = PowerCurve(a=1, m=0, n=1, tau=1)
     if np.isnan(temp_c).mean() > 0.5:
         return blank

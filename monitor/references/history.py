@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from fitting.arrays import Floats, Ints, Mask
-from fitting.deviation import SECTORS
+from fitting.cycles import HOURS, NO_SECTOR, SECTORS
 from fitting.power_curve import PowerCurve
 from monitor.alerts import ANEMOMETER, POWER_METER, SLOW_DECLINE, Alert, Kind
 from monitor.engine.settings import DetectionSettings
@@ -18,7 +18,7 @@ from monitor.records import (
     POSSIBLE_PRESSURE_HPA,
     POSSIBLE_WIND_MS,
 )
-from monitor.times import to_seconds
+from monitor.times import HOUR_S, to_seconds
 
 _LIMIT_REACH = (0.9, 1.1)
 """A row whose power is within these multiples of `power_limit_kw` was held back by it."""
@@ -33,16 +33,29 @@ class History:
     power_kw: Floats
     temp_c: Floats
     pressure_hpa: Floats
+    hour: Ints
     sector: Ints
     trusted: Mask
     """Complete, and under no alert, plan or power limit."""
 
     def curve_speed_ms(self, curve: PowerCurve) -> Floats:
-        return curve.curve_speed_ms(
+        """The speeds to read a curve at."""
+        warmer_k = self.warmer_k(curve)
+        speed_ms = curve.curve_speed_ms(
             self.speed_ms,
-            np.where(np.isnan(self.temp_c), curve.typical_temp_c, self.temp_c),
+            curve.typical_temp_c + warmer_k,
             np.where(np.isnan(self.pressure_hpa), curve.typical_pressure_hpa, self.pressure_hpa),
         )
+        if curve.calibration:
+            return speed_ms * curve.calibration.factors(warmer_k, self.hour, self.sector)
+        return speed_ms
+
+    def warmer_k(self, curve: PowerCurve) -> Floats:
+        return np.where(np.isnan(self.temp_c), 0.0, self.temp_c - curve.typical_temp_c)
+
+    def take(self, rows: Mask) -> "History":
+        indices = np.flatnonzero(rows)
+        return History(*(column[indices] for column in vars(self).values()))
 
 
 def read_history(
@@ -54,7 +67,7 @@ def read_history(
     power_kw = _possible(frame["power_kw"], POSSIBLE_POWER_KW)
     direction_deg = frame["wind_direction_deg"].to_numpy() % 360
     sector = np.where(
-        np.isnan(direction_deg), -1, np.floor(direction_deg * SECTORS / 360) % SECTORS
+        np.isnan(direction_deg), NO_SECTOR, np.floor(direction_deg * SECTORS / 360) % SECTORS
     )
 
     trusted = np.isfinite(speed_ms) & np.isfinite(power_kw)
@@ -75,6 +88,7 @@ def read_history(
         power_kw,
         _possible(frame["ambient_temp_c"], POSSIBLE_AMBIENT_C),
         _possible(frame["pressure_hpa"], POSSIBLE_PRESSURE_HPA),
+        time_s // HOUR_S % HOURS,
         sector.astype(np.int64),
         trusted,
     )

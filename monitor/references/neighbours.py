@@ -22,7 +22,7 @@ from fitting.deviation import (
 )
 from monitor.references.history import History
 from monitor.references.reference import Reference
-from monitor.times import HOUR_S, SLOT_S
+from monitor.times import SLOT_S
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Neighbourhood:
             training[own.rows] & (share >= SHARE_RANGE[0]) & (share <= SHARE_RANGE[1])
         )
         seen, sigma_kw, expected_kw = own.seen[:, used], own.sigma_kw[used], own.expected_kw[used]
-        hour = history.time_s[own.rows][used] // HOUR_S % 24
+        hour = history.hour[own.rows][used]
         sector, nothing = history.sector[own.rows][used], np.zeros(used.size)
         _, speed_ms, z, _ = seen
         loss_per_z = sigma_kw / expected_kw

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import msgspec
 
-from fitting.deviation import SECTORS, DeviationModel
+from fitting.cycles import SECTORS
+from fitting.deviation import DeviationModel
 from fitting.power_curve import Positive, PowerCurve
 from monitor.records import DEFAULT_SITE
 from monitor.temperatures.models import TemperatureModels

@@ -4,8 +4,9 @@ import math
 import random
 import time
 
-from fitting.deviation import HOURS as HOURS_A_DAY
-from fitting.deviation import SECTORS, DeviationModel
+from fitting.cycles import HOURS as HOURS_A_DAY
+from fitting.cycles import SECTORS
+from fitting.deviation import DeviationModel
 from fitting.three_stage.model import Cluster, Input, ThreeStageModel
 from monitor.references.reference import Reference
 from monitor.temperatures.models import ChannelModel, TemperatureModels
@@ -43,7 +44,7 @@ def reference(site, turbine):
     gearbox = ChannelModel(model=warming, fitted=made, rows=5000, **limits)
     shared_weather = DeviationModel(
         by_hour=(0.0,) * HOURS_A_DAY,
-        by_sector=(0.0,) * SECTORS,
+        by_sector=(0.0,) * (SECTORS + 1),
         per_share=0.0,
         per_neighbour_z=1.0,
         per_neighbour_gap=0.0,

@@ -164,3 +164,16 @@ def test_the_published_algorithm_can_be_selected():
     )
     assert published.logit != pytest.approx(improved.logit, rel=0.01)
     assert published.at(9.0)[0] == pytest.approx(TRUE_KW, rel=0.05)
+
+
+def test_the_calibration_learns_an_anemometer_that_reads_high_in_one_direction():
+    direction_deg = (pl.int_range(pl.len()) * 7.0) % 360
+    error = 1 + 0.04 * (direction_deg.radians().cos())
+    true = make_farm(40, ("A",)).with_columns(wind_direction_deg=direction_deg)
+    farm = true.with_columns(wind_speed_ms=WIND * error)
+    (outcome,) = fit_site(before(farm, 30), Config())
+    scores = Monitored({"A": outcome.reference}).feed(after(farm, 30)).scores
+    read_at_ms = pl.Series([score.normalised_wind_ms for score in scores])
+    ratios = (read_at_ms / after(true, 30)["wind_speed_ms"]).filter(read_at_ms > 3)
+    assert ratios.mean() == pytest.approx(1, abs=0.003)
+    assert ratios.std() < 0.008  # It is 0.028 as read.

@@ -18,7 +18,7 @@ from monitor.engine.scoring import Row
 from monitor.engine.severity import is_costly
 from monitor.findings import Finding
 from monitor.scores import State
-from monitor.times import HOUR_S, SLOT_H, SLOT_S, duration_text
+from monitor.times import SLOT_H, SLOT_S, duration_text
 
 
 class Cusum(NamedTuple):
@@ -88,7 +88,7 @@ def follow(
     if reference is None:
         return
     share = row.expected_kw / row.full_kw
-    hour, sector = slot_s // HOUR_S % 24, row.sector
+    hour, sector = row.hour, row.sector
     among = None
     on_slope = SHARE_RANGE[0] <= share <= SHARE_RANGE[1] and row.wind_ms <= reference.wind_max_ms
     if neighbours and (model := reference.among_neighbours):
