@@ -7,6 +7,7 @@ import polars as pl
 
 from dashboards.report.content import Cloud, History, Line, Panel, Series, Span
 from dashboards.report.thinning import thin
+from fitting.deviation import SHARE_RANGE
 from fitting.power_curve import PowerCurve
 
 COLUMNS = (
@@ -141,7 +142,10 @@ def _extend(spans: dict[str, list[Span]], window: pl.DataFrame) -> None:
 
 def _daily_output(window: pl.DataFrame, curve: PowerCurve) -> pl.DataFrame:
     running = window.filter(pl.col("state").is_in(_RUNNING)).drop_nulls("wind_ms")
-    power_kw, own_kw = pl.col("power_kw"), pl.col("neighbour_deviation_kw")
+    power_kw = pl.col("power_kw")
+    # The comparison with the neighbours is fitted at part load, and holds only there.
+    is_part_load = (pl.col("curve_kw") / curve.full_power_kw).is_between(*SHARE_RANGE)
+    own_kw = pl.when(is_part_load).then("neighbour_deviation_kw")
     return (
         running.with_columns(curve_kw=pl.Series(curve.expected_kw(running["wind_ms"].to_numpy())))
         .group_by(day=pl.col("time_s") // _DAY_S)
@@ -172,7 +176,7 @@ def _trend(days: pl.DataFrame) -> Series | None:
 
     def percent_of(yardstick: str) -> list[float | None]:
         # Neighbours that were there for only a part of the step say little about it.
-        known = steps.filter(pl.col(yardstick) > pl.col("curve_kw") / 4)
+        known = steps.filter(pl.col(yardstick) > pl.col("curve_kw") / 8)
         percent = (100 + 100 * known[f"off_{yardstick}"] / known[yardstick]).round(1)
         by_index = dict(zip(known["index"], percent, strict=True))
         return [by_index.get(index) for index in range((last - first) // step + 1)]
