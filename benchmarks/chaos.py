@@ -2,7 +2,7 @@
 
     python -m benchmarks.chaos scada-2014-2015.csv.gz
 
-The file is La Haute Borne's. A run takes about three minutes, and there are ten.
+The file is La Haute Borne's. There are ten runs of several minutes each.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     python -m benchmarks.latency scada-2014-2015.csv.gz
 
-The file is La Haute Borne's. One worker; it takes about four minutes.
+The file is La Haute Borne's. One worker; it takes about three minutes.
 """
 
 import argparse

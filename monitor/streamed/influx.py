@@ -40,7 +40,7 @@ class Series(msgspec.Struct):
     values: list[list[Any]] = []
     tags: dict[str, str] = {}
     partial: bool = False
-    """The server cut the answer at its own row limit."""
+    """The server may have cut the answer. Version 1.6 says so of any long one."""
 
 
 class _Result(msgspec.Struct):
@@ -102,12 +102,9 @@ class Influx:
 
     def query(self, influxql: str, **values: str | float) -> list[Row]:
         """Rows with their tags, and `time` in epoch ms. `$name` stands for one of `values`."""
-        found = self.series(influxql, **values)
-        if any(series.partial for series in found):
-            raise ServiceError(f"{self._settings.label} cut an answer short at its max-row-limit")
         return [
             series.tags | dict(zip(series.columns, row, strict=True))
-            for series in found
+            for series in self.series(influxql, **values)
             for row in series.values
         ]
 

@@ -186,10 +186,11 @@ class Partition:
         lag = max(0, end - position.next_offset)
         context.metrics.lag.labels(self._number).set(lag)
         references_offset = context.references.next_offset
-        if lines := list(context.references.lines(self._number, position.references_offset)):
+        for lines in context.references.lines(self._number, position.references_offset):
             await self._write(lines)
-            position.references_offset = references_offset
-        elif time.monotonic() < self._heartbeat_due_s:
+            self._heartbeat_due_s = 0.0
+        position.references_offset = references_offset
+        if time.monotonic() < self._heartbeat_due_s:
             return
         self._heartbeat_due_s, wall_s = time.monotonic() + HEARTBEAT_S, time.time()
         context.metrics.reference_age.labels(self._number).set(self._sites.oldest_reference_s())

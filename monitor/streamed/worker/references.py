@@ -54,15 +54,19 @@ class ReferenceBook(AsyncExitStack):
             }
         return self._decoded[site]
 
-    def lines(self, number: int, from_offset: int) -> Iterator[str]:
-        """Points for the references of a partition's sites that came at or after an offset."""
+    def lines(self, number: int, from_offset: int) -> Iterator[list[str]]:
+        """Site by site, points for a partition's references that came at or after an offset."""
         if self._newest_offsets[number] < from_offset:
             return
-        for site, messages in self._messages.items():
+        # A copy, since more may come while the caller writes.
+        for site, messages in list(self._messages.items()):
             if topics.home_partition(site, self._partitions) == number:
-                for turbine, reference in self.of_site(site).items():
-                    if messages[turbine].offset >= from_offset:
-                        yield from reference_lines(reference, messages[turbine].timestamp)
+                yield [
+                    line
+                    for turbine, reference in self.of_site(site).items()
+                    if messages[turbine].offset >= from_offset
+                    for line in reference_lines(reference, messages[turbine].timestamp)
+                ]
 
     def _take(self, message: ConsumerRecord) -> None:
         try:
