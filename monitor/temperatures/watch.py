@@ -137,7 +137,7 @@ def _with_age(finding: Finding, now_s: int) -> Finding:
     """Once a day the alert says that it still holds, which is when it earns a ticket."""
     if not (days := (now_s - finding.started_s) // DAY_S):
         return finding
-    summary = f"{finding.summary} Not trusted for {duration_text(days * DAY_S)}."
+    summary = f"{finding.summary} Not trusted for {duration_text(days * DAY_S)} or more."
     return msgspec.structs.replace(finding, summary=summary)
 
 
