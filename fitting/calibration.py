@@ -23,16 +23,20 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
     """Shares of the wind speed, which add up, and average nothing over the rows fitted."""
 
     per_kelvin: float
+    coldest_k: float = -100.0
+    """Air colder than the rows fitted gets no more: first frosts do not bring the gain."""
     by_hour: ByHour
     by_sector: BySector
 
     def factor(self, warmer_k: float, hour: int, sector: int) -> float:
+        warmer_k = warmer_k if warmer_k > self.coldest_k else self.coldest_k
         share = self.per_kelvin * warmer_k + self.by_hour[hour] + self.by_sector[sector]
         return 1 + (-MOST if share < -MOST else MOST if share > MOST else share)
 
     def factors(self, warmer_k: Floats, hour: Ints, sector: Ints) -> Floats:
         cycles = np.take(self.by_hour, hour) + np.take(self.by_sector, sector)
-        factors: Floats = 1 + np.clip(self.per_kelvin * warmer_k + cycles, -MOST, MOST)
+        shares = self.per_kelvin * np.maximum(warmer_k, self.coldest_k) + cycles
+        factors: Floats = 1 + np.clip(shares, -MOST, MOST)
         return factors
 
 
@@ -43,7 +47,9 @@ def fit_calibration(
 
     `z_per_share` is how far each would move if the wind were larger by its own size.
     """
-    terms = np.column_stack([HOUR_WAVES[hour], SECTOR_WAVES[sector], warmer_k / _KELVINS])
+    coldest_k = round(float(np.quantile(warmer_k, 0.05)), 1)
+    warmth = np.maximum(warmer_k, coldest_k) / _KELVINS
+    terms = np.column_stack([HOUR_WAVES[hour], SECTOR_WAVES[sector], warmth])
     weights = z_per_share**2
     means = weights @ terms / weights.sum()
     terms = (terms - means) * z_per_share[:, np.newaxis]
@@ -52,6 +58,7 @@ def fit_calibration(
     hourly, sectoral, (warm,) = np.split(shares, [HOUR_WAVES.shape[1], -1])
     return Calibration(
         per_kelvin=round(float(warm) / _KELVINS, 6),
+        coldest_k=coldest_k,
         by_hour=as_table(HOUR_WAVES @ hourly - means @ shares),
         by_sector=as_table(SECTOR_WAVES @ sectoral),
     )

@@ -32,6 +32,8 @@ class Cusum(NamedTuple):
 
 AMONG_NEIGHBOURS = (Cusum(0.025, 5.0), Cusum(0.10, 2.4))
 ALONE = (Cusum(0.05, 5.0), Cusum(0.12, 3.2))
+SHARED = 1.5
+"""A loss that the neighbours share is nearly always weather, and takes this much more evidence."""
 RECOVERY = Cusum(0.025, 4.0)
 TYPICAL_WANDER = 0.02
 UNKNOWN_WANDER = 0.08
@@ -112,7 +114,7 @@ def follow(
             losses.loss = None
     elif among and (total := _passed(losses.among, AMONG_NEIGHBOURS, among, factor)):
         _confirm(losses, Loss(total, True, row.full_kw))
-    elif total := _passed(losses.alone, ALONE, alone, factor):
+    elif total := _passed(losses.alone, ALONE, alone, factor * (SHARED if among else 1)):
         _confirm(losses, Loss(total, False, row.full_kw))
 
 
