@@ -7,6 +7,8 @@ import pytest
 from msgspec.structs import replace
 from polars.testing import assert_frame_equal
 
+from monitor import engine
+from monitor.frames import to_records
 from monitor.references.refit import refit_site
 from monitor.streamed.feed import open_feed
 from monitor.streamed.history import read_records
@@ -26,6 +28,13 @@ SITE = 'l\'ouest, "2" 号'
 def states(stack, since):
     query = f"SELECT state, turbine FROM score WHERE time >= {since.timestamp():.0f}s"
     return {(row["turbine"], row["state"] == "learning") for row in stack.query(query)}
+
+
+def alerts_of(history, config):
+    state = engine.SiteState(site=SITE)
+    events = engine.process(state, to_records(history), {}, config.detection).events
+    alerts = [*(event.alert for event in events), *engine.open_alerts(state)]
+    return list({alert.id: alert for alert in alerts}.values())
 
 
 def test_scoring_begins_under_the_first_reference_with_no_restart(stack):
@@ -53,7 +62,7 @@ def test_scoring_begins_under_the_first_reference_with_no_restart(stack):
         stack.wait_until_consumed()
 
     assert '"published": 3, "unchanged": 1, "failed": 0' in done.stderr
-    embedded = refit_site(history, [], {}, now, stack.config)
+    embedded = refit_site(history, alerts_of(history, stack.config), {}, now, stack.config)
     curves = [(each.reference.turbine, each.reference.logit) for each in embedded if each.reference]
     assert [(r.turbine, r.logit) for r in read_current_references(stack.config)] == curves
     assert states(stack, now) == {(turbine, False) for turbine, _ in curves} | {("R80790", True)}
