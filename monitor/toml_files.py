@@ -1,6 +1,7 @@
 """TOML files read into typed structs, with errors that name the key at fault."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Mapping
 from datetime import date, datetime, time
@@ -43,8 +44,28 @@ def convert_tables(
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at `$.")
         place = place.rstrip("`")
+        if cause.startswith("Invalid enum value") and (choices := _choices(shape, place)):
+            cause = f"{cause.removeprefix('Invalid enum value ')} is not one of {choices}"
         origin = origins.get(place.partition("[")[0], source)
         raise InputError(": ".join(filter(None, (origin, place, cause)))) from None
+
+
+def _choices(shape: type[msgspec.Struct], place: str) -> str:
+    """The values allowed at a place such as `tickets.targets[0].severity`, if they are few."""
+    kinds: list[inspect.Type] = [inspect.type_info(shape)]
+    for key in re.findall(r"\[[^]]*]|[^.[]+", place):
+        options = [option for kind in kinds for option in type_options(kind)]
+        if key.startswith("["):
+            kinds = [each.item_type for each in options if isinstance(each, inspect.CollectionType)]
+        else:
+            kinds = [known[key] for known in map(_known_keys, options) if key in known]
+    values: list[object] = []
+    for option in (option for kind in kinds for option in type_options(kind)):
+        if isinstance(option, inspect.LiteralType):
+            values += option.values
+        elif isinstance(option, inspect.EnumType):
+            values += [member.value for member in option.cls]
+    return ", ".join(map(repr, dict.fromkeys(values)))
 
 
 def type_options(kind: inspect.Type) -> tuple[inspect.Type, ...]:

@@ -40,7 +40,7 @@ def test_a_planned_window_takes_toml_times(load):
     [
         ("[detection]\nsensitivty = 'low'", {}, "monitor.toml.*sensitivty.*sensitivity"),
         ("[detektion]", {}, "detektion.*detection"),
-        ("[detection]\nsensitivity = 'max'", {}, "monitor.toml.*sensitivity"),
+        ("[detection]\nsensitivity = 'max'", {}, "sensitivity: 'max' is not one of .*'low'"),
         ("[detection", {}, "monitor.toml"),
         ("", {"KAFKA_BROKER": "x"}, "did you mean TURBINE_MONITOR_KAFKA_BROKERS"),
         ("", {"REFERENCES_SEED": "many"}, "TURBINE_MONITOR_REFERENCES_SEED"),
