@@ -49,12 +49,13 @@ def fit_calibration(
     """
     coldest_k = round(float(np.quantile(warmer_k, 0.05)), 1)
     warmth = np.maximum(warmer_k, coldest_k) / _KELVINS
-    terms = np.column_stack([HOUR_WAVES[hour], SECTOR_WAVES[sector], warmth])
+    terms = np.vstack([HOUR_WAVES.T.take(hour, 1), SECTOR_WAVES.T.take(sector, 1), warmth])
     weights = z_per_share**2
-    means = weights @ terms / weights.sum()
-    terms = (terms - means) * z_per_share[:, np.newaxis]
+    means = terms @ weights / weights.sum()
+    terms -= means[:, np.newaxis]
+    terms *= z_per_share
     penalty = (RIDGE * weights.sum() + PRIOR_ROWS * weights.mean()) * np.eye(means.size)
-    shares = np.linalg.solve(terms.T @ terms + penalty, terms.T @ z)
+    shares = np.linalg.solve(terms @ terms.T + penalty, terms @ z)
     hourly, sectoral, (warm,) = np.split(shares, [HOUR_WAVES.shape[1], -1])
     return Calibration(
         per_kelvin=round(float(warm) / _KELVINS, 6),

@@ -70,21 +70,21 @@ def fit_deviation(z: Floats, loss_per_z: Floats, rows: Conditions) -> DeviationM
     if z.size < MIN_ROWS:
         return None
     mean_share = rows.share.mean()
-    terms = np.column_stack(
+    terms = np.vstack(
         [
-            HOUR_WAVES[rows.hour],
-            SECTOR_WAVES[rows.sector],
+            HOUR_WAVES.T.take(rows.hour, 1),
+            SECTOR_WAVES.T.take(rows.sector, 1),
             np.ones(z.size),
             rows.share - mean_share,
             rows.neighbour_z,
             rows.neighbour_gap,
         ]
     )
-    penalty = RIDGE * z.size * np.eye(terms.shape[1])
-    weights = np.linalg.solve(terms.T @ terms + penalty, terms.T @ z)
+    penalty = RIDGE * z.size * np.eye(len(terms))
+    weights = np.linalg.solve(terms @ terms.T + penalty, terms @ z)
     hourly, sectoral, rest = np.split(weights, [HOUR_WAVES.shape[1], -4])
     constant, per_share, per_z, per_gap = rest
-    loss = (terms @ weights - z) * loss_per_z
+    loss = (weights @ terms - z) * loss_per_z
     blocks = loss[loss.size % WANDER_ROWS :].reshape(-1, WANDER_ROWS).mean(axis=1)
     return DeviationModel(
         by_hour=as_table(HOUR_WAVES @ hourly + constant - per_share * mean_share),
