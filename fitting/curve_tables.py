@@ -78,8 +78,8 @@ def _smooth(speed_ms: Floats, values: Floats, prior: Floats, prior_rows: Floats)
     size = TABLE_SPEEDS_MS.size
     position = np.minimum(speed_ms / TABLE_STEP_MS, size - 1 - 1e-9)
     left = position.astype(np.int64)
-    to_right = position - left
-    to_left = 1 - to_right
+    to_right: Floats = position - left
+    to_left: Floats = 1 - to_right
 
     def total(on_left: Floats, on_right: Floats) -> Floats:
         return np.add(np.bincount(left, on_left, size), np.bincount(left + 1, on_right, size))

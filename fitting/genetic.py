@@ -18,11 +18,14 @@ from fitting.arrays import Floats
 from fitting.logit import Logit
 
 POPULATION = 32
-GENERATIONS = 16
+GENERATIONS = 24
 ELITE = 2
 BLEND = 0.5
-"""How far beyond its parents a child may lie, as a share of their distance (BLX-α)."""
-MUTATION_SHARE = 0.2
+"""A child lies on the line through its parents, up to this share of their distance beyond them."""
+MUTATION_SHARE = 0.5
+LARGEST_MUTATION = (4.0, 1.0)
+MUTATION_DECADES = 2.0
+"""Each mutation draws its own σ, so that some leap and some refine in every generation."""
 BIN_WIDTH_MS = 0.2
 TAU_LIMITS_MS = (0.2, 20.0)
 MIDPOINT_LIMITS_MS = (-10.0, 40.0)
@@ -85,12 +88,12 @@ def _evolve(bins: _Bins, random: np.random.Generator) -> Floats:
     size = (GENERATIONS, POPULATION - ELITE)
     # The population is kept in order of fitness, so the lower index wins a tournament.
     mothers, fathers = random.integers(POPULATION, size=(3, 2, *size)).min(axis=0)
-    blends = random.uniform(-BLEND, 1 + BLEND, (*size, 2))
+    blends = random.uniform(-BLEND, 1 + BLEND, (*size, 1))
     mutations = random.normal(size=(*size, 2)) * (random.random((*size, 2)) < MUTATION_SHARE)
+    mutations *= LARGEST_MUTATION * 10 ** random.uniform(-MUTATION_DECADES, 0, (*size, 1))
     for mother, father, blend, mutation in zip(mothers, fathers, blends, mutations, strict=True):
         genes = genes[np.argsort(_straight_line_fits(genes, bins)[0])]
-        spread = np.abs(genes[POPULATION // 2] - genes[0])
-        children = genes[mother] + blend * (genes[father] - genes[mother]) + mutation * spread
+        children = genes[mother] + blend * (genes[father] - genes[mother]) + mutation
         genes[ELITE:] = children.clip(_LOWEST, _HIGHEST)
     best: Floats = genes[np.argmin(_straight_line_fits(genes, bins)[0])]
     return best
