@@ -16,8 +16,8 @@ Z_LIMIT = 4.0
 """Deviations are clipped here, so that a gust or a part-slot stop cannot outweigh a day."""
 SHARE_RANGE = (0.2, 0.92)
 """The part of the curve that shows a loss: below is noise, and above the pitch makes it up."""
-TOP_SHARE = 1.5
-"""A neighbour's power counts up to this multiple of its full power."""
+TOP_SHARE = 1.15
+"""A turbine past this multiple of its full power has a wrong curve, and is no witness."""
 RIDGE = 0.01
 MIN_ROWS = 288
 SEASONED_ROWS = 2000

@@ -13,6 +13,9 @@ StopRule = Literal["strict", "loose"]
 POPULATION = 100
 INITIAL_RANGE = (0.0, 1000.0)
 SURVIVING_SHARE = 0.625
+UNMUTATED = 30
+"""Our choice. If only children mutate, a run seldom leaves the flat curves that it starts among;
+if all do, it never settles."""
 MUTATION_LIMITS = (25, 50, 100, 150, 250, 350)
 MAX_GENERATIONS = 10_000
 STALL_GENERATIONS: dict[StopRule, int] = {"strict": 2000, "loose": 1000}
@@ -30,7 +33,7 @@ def fit_logit_published(
 ) -> tuple[Logit, int]:
     """The fittest curve, and the number of generations it took.
 
-    The best 62.5% survive unchanged; mutated children of random pairs of them replace the rest.
+    The best 62.5% survive, children of random pairs of them replace the rest, and most mutate.
     The run ends when the best's mean absolute deviation has stalled.
     """
     random = np.random.default_rng(seed)
@@ -49,10 +52,10 @@ def fit_logit_published(
         elif generation - stalled_since >= STALL_GENERATIONS[stop_rule]:
             break
         j, k = random.integers(survivors, size=(2, born))
-        children = cross(genes[j], genes[k], errors[j], errors[k], crossover)
-        children += random.normal(0.0, random.uniform(0, mutation_limit, (born, 1)), (born, 4))
-        genes[survivors:] = children
-        errors[survivors:] = _squared_errors(children, speed_ms, power_kw)
+        genes[survivors:] = cross(genes[j], genes[k], errors[j], errors[k], crossover)
+        sigmas = random.uniform(0, mutation_limit, (POPULATION - UNMUTATED, 1))
+        genes[UNMUTATED:] += random.normal(0.0, sigmas, (POPULATION - UNMUTATED, 4))
+        errors[UNMUTATED:] = _squared_errors(genes[UNMUTATED:], speed_ms, power_kw)
     return best, generation
 
 
@@ -70,7 +73,9 @@ def _squared_errors(genes: Floats, speed_ms: Floats, power_kw: Floats) -> Floats
     """S of each individual. With `a`, `n` or τ at or below zero it is no power curve: S = ∞."""
     valid = (genes[:, [0, 2, 3]] > 0).all(axis=1)
     a, m, n, tau = genes[valid].T[..., np.newaxis]
-    decay = np.exp(-speed_ms / tau)
+    # The same curve as a·m/n + (a − a·m/n) / (1 + n·e^(−v/τ)), which takes fewer steps.
+    low_kw = a * m / n
+    misses_kw = (a - low_kw) / (1 + n * np.exp(speed_ms * (-1 / tau))) + low_kw - power_kw
     errors = np.full(len(genes), np.inf)
-    errors[valid] = np.sum((power_kw - a * (1 + m * decay) / (1 + n * decay)) ** 2, axis=1)
+    errors[valid] = np.einsum("ij,ij->i", misses_kw, misses_kw)
     return errors

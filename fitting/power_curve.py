@@ -54,6 +54,11 @@ class PowerCurve(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def full_power_kw(self) -> float:
         return self.rated_kw or max(self.at(TOP_SPEED_MS)[0], self.a / 2)
 
+    @cached_property
+    def proven_kw(self) -> float:
+        """The most that the turbine is known to be good for."""
+        return self.rated_kw or self.at(self.wind_max_ms)[0]
+
     def curve_speed_ms(self, speed_ms: Values, temp_c: Values, pressure_hpa: Values) -> Values:
         """The speed to read this curve at, but for its calibration."""
         if not self.density_normalised:

@@ -18,8 +18,9 @@ class Neighbours(msgspec.Struct, gc=False):
 def neighbours_of(healthy: dict[str, Row], names: list[str]) -> dict[str, Neighbours]:
     """For each name that has any: the healthy turbines but itself. Linear in the site's size."""
     own = {
-        name: (row.wind_ms, clipped(row.z), min(row.power_kw / row.full_kw, TOP_SHARE))
+        name: (row.wind_ms, clipped(row.z), row.power_kw / row.full_kw)
         for name, row in healthy.items()
+        if row.power_kw <= TOP_SHARE * row.full_kw
     }
     if not own:
         return {}

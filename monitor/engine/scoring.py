@@ -21,6 +21,8 @@ USABLE_SHARE = 0.03
 LIMIT_TOLERANCE_SHARE = 0.05
 """Power this near `power_limit_kw`, as a share of full power, is explained by it."""
 _POSSIBLE_SHARES = (-0.2, 1.5)
+_SURE_RATED_ROWS = 4000
+"""A younger reference may have taken a cap for rated power."""
 _SHORT_Z = -2.0
 
 
@@ -105,7 +107,7 @@ def _read_curve(row: Row, reference: Reference, record: Record) -> None:
 def _judge(row: Row, power_kw: float, settings: DetectionSettings) -> None:
     score, reference, full_kw = row.score, row.reference, row.full_kw
     lowest_kw, highest_kw = POSSIBLE_POWER_KW
-    if reference and reference.rated_kw:
+    if reference and reference.rated_kw and reference.rows >= _SURE_RATED_ROWS:
         lowest_kw, highest_kw = _POSSIBLE_SHARES[0] * full_kw, _POSSIBLE_SHARES[1] * full_kw
     if not lowest_kw <= power_kw <= highest_kw:
         row.mark(State.SENSOR_FAULT)

@@ -15,7 +15,9 @@ from monitor.scores import Score
 from monitor.times import DAY_S, HOUR_S, SLOT_S
 
 JUMP_SLOTS = 3
-"""The clock jumps once records for this many slots, each within a day, agree on the new time."""
+"""The clock jumps once records for this many slots, within `NEAR_S`, agree on the new time."""
+NEAR_S = 10 * DAY_S
+SHORT_JUMP_S = DAY_S
 MAX_AHEAD = 20_000
 
 
@@ -101,25 +103,33 @@ def _score_apart(run: Run, record: Record, *, late: bool) -> None:
 def _hold_ahead(run: Run, record: Record) -> None:
     """One stray stamp must not move the clock, or every true record would be late."""
     ahead, time_s = run.state.ahead, record.time_s
-    near_s = {time_s}
+    near_s, turbines = {time_s}, {record.turbine}
     for held in ahead:
         if held.time_s == time_s and held.turbine == record.turbine:
             run.output.duplicates += 1
             return
-        if abs(held.time_s - time_s) <= DAY_S:
+        if abs(held.time_s - time_s) <= NEAR_S:
             near_s.add(held.time_s)
+            turbines.add(held.turbine)
     ahead.append(record)
-    if len(near_s) >= JUMP_SLOTS:
+    if len(near_s) >= _slots_to_jump(run.state, min(near_s), len(turbines)):
         _jump(run, time_s)
     elif len(ahead) > MAX_AHEAD:
         _score_apart(run, ahead.pop(0), late=True)
 
 
+def _slots_to_jump(state: SiteState, to_s: int, turbines: int) -> int:
+    """The clock cannot go back, so a long jump on one turbine's word takes much more."""
+    if state.newest_s is None or to_s - state.newest_s <= SHORT_JUMP_S or turbines > 1:
+        return JUMP_SLOTS
+    return (DAY_S if len(state.attendance) <= 1 else 7 * DAY_S) // SLOT_S
+
+
 def _jump(run: Run, near_s: int) -> None:
-    """Move the clock to the earliest of the records within a day of `near_s`."""
+    """Move the clock to the earliest of the records around `near_s`."""
     state = run.state
-    near = [record for record in state.ahead if abs(record.time_s - near_s) <= DAY_S]
-    state.ahead = [record for record in state.ahead if abs(record.time_s - near_s) > DAY_S]
+    near = [record for record in state.ahead if abs(record.time_s - near_s) <= NEAR_S]
+    state.ahead = [record for record in state.ahead if abs(record.time_s - near_s) > NEAR_S]
     _drop_ahead(run)
     near.sort(key=lambda record: record.time_s)
     newest_s = near[0].time_s

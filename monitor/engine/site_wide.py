@@ -119,13 +119,16 @@ def _open(kind: Kind, own: dict[str, Finding], findings: Findings, slot: Slot) -
 
 
 def _can_show(kind: Kind, name: str, slot: Slot) -> bool:
-    """A silent turbine cannot show a stop, nor a stopped one a cap."""
-    watch = slot.watches[name]
+    """A turbine that is silent or in service cannot show a stop, nor a stopped one a cap."""
+    watch, row = slot.watches[name], slot.rows.get(name)
     if kind in (Kind.NO_DATA, Kind.ICING):
         return True
     if watch.gap and watch.gap.confirmed:
         return False
-    return kind is Kind.STOPPED or not watch.is_stopped
+    held = row is not None and row.restricted
+    if kind is Kind.STOPPED:
+        return not held or (row is not None and row.producing)
+    return not (held or watch.is_stopped)
 
 
 def _is_stopping(name: str, slot: Slot, latest_s: int) -> bool:
@@ -173,7 +176,7 @@ def _finding(incident: Incident, kind: Kind, turbines: int) -> Finding:
     if incident.level_kw:
         what += f" near {incident.level_kw:,.0f} kW each"
     span = duration_text((incident.capped_s or incident.last_s) + SLOT_S - incident.started_s)
-    who = f"All {turbines}" if incident.size >= turbines else f"{incident.size} of {turbines}"
+    who = f"All {incident.size}" if incident.size >= turbines else f"{incident.size} of {turbines}"
     return Finding(
         kind=kind,
         started_s=incident.started_s,

@@ -76,7 +76,8 @@ def diagnose_alone(watch: Watch, row: Row, slot_s: int, settings: DetectionSetti
     elif slot_s - watch.storm_s <= STORM_HOLD_S:
         _after_storm(watch, row, slot_s, STORM_EASING_SHARE * settings.storm_wind_ms)
     if row.reference:
-        watch.cap = caps.follow(watch.cap, watch.recent, row, slot_s, factor)
+        step_kw = watch.sensing.power_step_kw
+        watch.cap = caps.follow(watch.cap, watch.recent, row, step_kw, factor)
 
 
 def _after_storm(watch: Watch, row: Row, slot_s: int, easing_ms: float) -> None:

@@ -87,10 +87,10 @@ class Neighbourhood:
 
 
 def _producing(history: History, reference: Reference, first_s: int) -> _Producing:
-    rows = history.trusted & (history.power_kw > IDLE_SHARE * reference.full_power_kw)
+    share = history.power_kw / reference.full_power_kw
+    rows = history.trusted & (share > IDLE_SHARE) & (share <= TOP_SHARE)
     speed_ms, power_kw = history.curve_speed_ms(reference)[rows], history.power_kw[rows]
     expected_kw, sigma_kw = reference.expected_kw(speed_ms), reference.sigma_kw(speed_ms)
     z = ((power_kw - expected_kw) / sigma_kw).clip(-Z_LIMIT, Z_LIMIT)
-    share = (power_kw / reference.full_power_kw).clip(max=TOP_SHARE)
-    seen = np.stack([np.ones(z.size), history.speed_ms[rows], z, share])
+    seen = np.stack([np.ones(z.size), history.speed_ms[rows], z, share[rows]])
     return _Producing(rows, (history.time_s[rows] - first_s) // SLOT_S, expected_kw, sigma_kw, seen)

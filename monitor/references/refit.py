@@ -25,6 +25,7 @@ from monitor.references.review import (
     UNSEEN_S,
     Review,
     first_curve,
+    is_superseded,
     lasting_alerts,
     new_normal,
     next_curve,
@@ -117,7 +118,8 @@ class _Site:
         self.alerts: dict[str, list[Alert]] = defaultdict(list)
         for alert in alerts:
             for name in [alert.turbine] if alert.turbine else alert.lost_kwh_by_turbine:
-                self.alerts[name].append(alert)
+                if not (name in current and is_superseded(alert, current[name])):
+                    self.alerts[name].append(alert)
         # A row for this site overrides one for any site.
         ours = [asset for key in (None, self.name) for asset in assets if asset.site == key]
         self.assets = {asset.turbine: asset for asset in ours}
@@ -135,14 +137,12 @@ class _Site:
         if current is None:
             return first_curve(self.name, name, self.history(name), settings, asset)
         if current.relearning:
-            # An alert that is still open was raised against the discarded curve.
-            self.alerts[name] = [alert for alert in self.alerts[name] if alert.cleared]
             fresh = first_curve(self.name, name, self.history(name), settings, asset)
             reference = replace(
                 fresh.reference, history_from=current.history_from, note="first fit after a reset"
             )
             return fresh._replace(reference=reference)
-        if lasting := lasting_alerts(self.alerts[name], current, self.now, settings):
+        if lasting := lasting_alerts(self.alerts[name], self.now, settings):
             newest = max(lasting, key=lambda alert: alert.raised)
             frame = self.frames[name].filter(pl.col("time") >= newest.raised)
             others = [alert for alert in self.alerts[name] if alert not in lasting]
@@ -199,6 +199,9 @@ class _Site:
             if each.baseline:
                 factor = self.config.detection.threshold_factor
                 baseline = baselines.judged(each.baseline, others, wind, factor, self.now)
+                if each.history_from != self.current[name].history_from:
+                    # The alert that became the new normal has told of this loss already.
+                    baseline = replace(baseline, decline=each.baseline.decline)
                 changed[name] = replace(each, baseline=baseline)
             elif spans_s[name] >= mature_s:
                 changed[name] = replace(

@@ -66,19 +66,29 @@ def next_curve(
 
 
 def lasting_alerts(
-    alerts: Sequence[Alert], current: Reference, now: datetime, settings: ReferenceSettings
+    alerts: Sequence[Alert], now: datetime, settings: ReferenceSettings
 ) -> list[Alert]:
     """The alerts that have been open for so long that the turbine has evidently changed."""
     before = now - timedelta(days=settings.accept_after_days)
     return [
         alert
         for alert in alerts
-        if alert.cleared is None
-        and alert.raised <= before
-        and (current.history_from is None or alert.raised > current.history_from)
-        and bends_the_curve(alert)
-        and (alert.kind in (Kind.UNDERPERFORMING, Kind.DERATED) or alert.component == ANEMOMETER)
+        if alert.cleared is None and alert.raised <= before and _rests_on_the_curve(alert)
     ]
+
+
+def is_superseded(alert: Alert, current: Reference) -> bool:
+    """Whether an alert was against a curve since discarded, so that its rows are normal now."""
+    if current.history_from is None or not _rests_on_the_curve(alert):
+        return False
+    if current.relearning and current.valid_from:
+        return alert.cleared is None or alert.cleared >= current.valid_from
+    return alert.raised <= current.history_from
+
+
+def _rests_on_the_curve(alert: Alert) -> bool:
+    against_curve = alert.kind in (Kind.UNDERPERFORMING, Kind.DERATED)
+    return bends_the_curve(alert) and (against_curve or alert.component == ANEMOMETER)
 
 
 def new_normal(current: Reference, fresh: Review, lasting: Alert) -> Review:

@@ -222,6 +222,10 @@ def test_a_broken_sensor_is_not_taken_for_a_broken_turbine(fault, component, evi
     assert alert.cleared > at(18)
 
 
+def test_a_coarse_power_meter_is_no_cap():
+    assert monitored(make_farm(20).with_columns(power_kw=(POWER / 40).round() * 40)).alerts == []
+
+
 def test_a_coarse_anemometer_and_still_cups_are_not_frozen():
     farm = make_farm(20).with_columns(wind_speed_ms=(WIND * 2).round() / 2 * (WIND > 2))
     assert monitored(farm).alerts == []

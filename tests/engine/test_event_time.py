@@ -80,6 +80,11 @@ def test_one_turbine_with_a_wrong_clock_does_not_blind_the_others(records):
     assert raised == {("B", "stopped"), ("D", "no_data")}
 
 
+def test_hours_of_one_turbines_future_stamps_in_a_row_do_not_move_the_clock(records):
+    strays = [replace(r, time_s=r.time_s + YEAR_S) for r in records if r.turbine == "D"]
+    assert run(records[:80] + strays + records[80:]).events == run(records).events
+
+
 def test_ticks_notice_a_silent_site_as_the_next_records_would():
     records = to_records(drop(make_farm(4, wind_ms=9.0), "ABCD", at(6), at(80)))
     state = SiteState(site="hill")

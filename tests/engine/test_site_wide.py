@@ -1,7 +1,10 @@
 """What the whole site suffers together is one alert."""
 
+import polars as pl
 import pytest
 
+from monitor.config import Config
+from monitor.engine.settings import DetectionSettings
 from tests.support.farm import POWER, at, change, drop, make_farm, monitored, rows_of
 
 
@@ -37,6 +40,14 @@ def test_turbines_that_trip_a_slot_apart_are_still_one_alert(farm):
     farm = change(farm, "AB", at(6), at(9), power_kw=0.0)
     farm = change(farm, "CD", at(6.1), at(9.3), power_kw=0.0)
     assert monitored(farm).raised == [("", "stopped")]
+
+
+def test_a_turbine_in_service_does_not_split_the_sites_alerts(farm):
+    farm = change(farm, "ABC", at(6), at(9), power_kw=0.0)
+    farm = change(farm, "ABC", at(20), at(30), power_kw=POWER.clip(None, 900))
+    farm = change(farm, "D", at(0), at(48), power_kw=0.0, status=pl.lit("service"))
+    config = Config(detection=DetectionSettings(planned_statuses=("service",)))
+    assert monitored(farm, config).raised == [("", "derated"), ("", "stopped")]
 
 
 def test_half_of_the_site_is_not_the_site(farm):

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 import pytest
 from msgspec.structs import replace
@@ -25,6 +26,7 @@ from tests.support.farm import (
 
 PAIR = ("A", "B")
 TRUE_KW = true_power_kw(9.0)
+MONTHLY = Config(references=ReferenceSettings(window_days=21))
 
 
 def versions_of(site, turbine):
@@ -66,7 +68,7 @@ def test_cutting_the_input_changes_no_reference_or_alert():
 
 def test_a_fault_is_not_learned_until_it_has_become_the_normal():
     farm = change(make_farm(118, PAIR), "A", at(days=35), at(days=118), power_kw=lose(0.12))
-    site = Monitored().feed(before(farm, 92))
+    site = Monitored(config=MONTHLY).feed(before(farm, 92))
     (alert,) = site.alerts
     assert alert.cleared is None
     assert site.run.references["A"].at(9.0)[0] == pytest.approx(TRUE_KW, rel=0.02)
@@ -75,6 +77,7 @@ def test_a_fault_is_not_learned_until_it_has_become_the_normal():
     assert timedelta(days=60) <= alert.cleared - alert.raised <= timedelta(days=68)
     assert "has not recovered" in alert.summary
     assert site.run.references["A"].at(9.0)[0] == pytest.approx(0.88 * TRUE_KW, rel=0.02)
+    assert site.run.references["A"].baseline.drift > 0.03  # Yet no second alert books it again.
 
 
 def test_a_candidate_that_fails_on_unseen_rows_is_refused():
@@ -88,10 +91,9 @@ def test_a_candidate_that_fails_on_unseen_rows_is_refused():
 
 
 def test_a_slow_decline_is_reported_with_its_annual_cost():
-    config = Config(references=ReferenceSettings(window_days=28))
     months = (pl.col("time") - at(days=35)).dt.total_days() / 30
     farm = make_farm(180, PAIR)
-    site = Monitored(config=config).feed(
+    site = Monitored(config=MONTHLY).feed(
         change(farm, "A", at(days=35), at(days=180), power_kw=lose(0.02 * months))
     )
     (alert,) = site.alerts
@@ -177,3 +179,24 @@ def test_the_calibration_learns_an_anemometer_that_reads_high_in_one_direction()
     ratios = (read_at_ms / after(true, 30)["wind_speed_ms"]).filter(read_at_ms > 3)
     assert ratios.mean() == pytest.approx(1, abs=0.003)
     assert ratios.std() < 0.008  # It is 0.028 as read.
+
+
+def test_rated_power_is_no_cap_to_a_curve_that_has_only_just_reached_it():
+    first_week_ms = np.tile(np.linspace(3, 9.2, 72), 14)
+    farm = make_farm(12, PAIR, wind_ms=np.append(first_week_ms, np.full(5 * 144, 13.0)))
+    assert Monitored().feed(farm.with_columns(POWER.clip(None, 1000))).alerts == []
+
+
+def test_a_cap_in_the_first_week_does_not_make_true_power_impossible():
+    farm = change(make_farm(20, PAIR), "A", at(0), at(days=12), power_kw=POWER.clip(None, 700))
+    assert Monitored().feed(farm).alerts == []
+
+
+def test_a_reset_to_a_past_date_learns_from_the_rows_under_the_alert_it_closes():
+    farm = change(make_farm(36, PAIR), "A", at(days=22), at(days=36), wind_speed_ms=WIND * 1.2)
+    site = Monitored().feed(before(farm, 33.5))
+    held = site.run.references
+    held["A"] = versions.reset(held["A"], at(days=22), at(days=33.5))
+    site.feed(after(farm, 33.5))
+    fresh = next(each for each in versions_of(site, "A") if each.history_from)
+    assert (fresh.valid_from, fresh.rows > 1500) == (at(days=34), True)

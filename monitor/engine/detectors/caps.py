@@ -21,6 +21,8 @@ FLAT_SHARE = 0.0075
 """Rows this close, as a share of full power, are at one level."""
 EXACT_SHARE = 0.0002
 """Chance does not put rows this close, so they need less wind behind them."""
+COARSE_SHARE = 0.0015
+"""Unless the meter's steps are larger than this."""
 MOVE_RATIO = 6.0
 """Expected power must have moved this many times as far as the power did."""
 DEPTH_SHARE = 0.04
@@ -50,13 +52,14 @@ class Cap(msgspec.Struct):
     good: float = 0.0
 
 
-def follow(cap: Cap | None, recent: Recent, row: Row, slot_s: int, factor: float) -> Cap | None:
+def follow(cap: Cap | None, recent: Recent, row: Row, step_kw: float, factor: float) -> Cap | None:
+    """`step_kw` is the power meter's resolution."""
     if row.state is not State.NORMAL:
         return cap
-    power_kw = row.power_kw
+    power_kw, slot_s = row.power_kw, row.score.record.time_s
     recent.append((slot_s, power_kw, row.expected_kw))
     del recent[:-RECENT_ROWS]
-    found = _find(recent, row, slot_s, factor) if row.z < LEAST_Z else None
+    found = _find(recent, row, step_kw, factor) if row.z < LEAST_Z else None
     if cap is None:
         if found:
             found.rated_kw = row.reference.rated_kw if row.reference else None
@@ -81,30 +84,38 @@ def follow(cap: Cap | None, recent: Recent, row: Row, slot_s: int, factor: float
     return cap if cap.good < CLEAR_ROWS else None
 
 
-def _find(recent: Recent, row: Row, slot_s: int, factor: float) -> Cap | None:
+def _find(recent: Recent, row: Row, step_kw: float, factor: float) -> Cap | None:
     """The cap that the newest row sits on, if the rows since the last higher one show it."""
     full_kw, level_kw = row.full_kw, row.power_kw
     top_kw, bottom_kw = level_kw + FLAT_SHARE * full_kw, level_kw - FLAT_SHARE * full_kw
+    since_s = row.score.record.time_s - RECENT_S
     flat = []
     for entry in reversed(recent):
-        if entry[1] > top_kw or slot_s - entry[0] > RECENT_S:
+        if entry[1] > top_kw or entry[0] < since_s:
             break
         if entry[1] >= bottom_kw:
             flat.append(entry)
-    if len(flat) < EXACT_ROWS or not LOWEST_SHARE < level_kw / full_kw < 1 - DEPTH_SHARE:
+    if len(flat) < EXACT_ROWS or row.reference is None:
+        return None
+    # A level that the turbine has never been seen to pass may well be its rated power.
+    if not LOWEST_SHARE * full_kw < level_kw < (1 - DEPTH_SHARE) * row.reference.proven_kw:
         return None
     times_s, powers_kw, expected_kw = zip(*flat, strict=True)
-    if len(flat) < _rows_needed(powers_kw, expected_kw, row) * factor:
+    if len(flat) < _rows_needed(powers_kw, expected_kw, row, step_kw) * factor:
         return None
     lost_kwh = sum(max(0.0, expected - power) for _, power, expected in flat) * SLOT_H
     level_kw = sum(powers_kw) / len(flat)
     return Cap(times_s[-1], times_s[0], level_kw, full_kw, len(flat), lost_kwh, max(expected_kw))
 
 
-def _rows_needed(powers_kw: Sequence[float], expected_kw: Sequence[float], row: Row) -> float:
+def _rows_needed(
+    powers_kw: Sequence[float], expected_kw: Sequence[float], row: Row, step_kw: float
+) -> float:
     """The flatter the power and the more the wind has moved, the fewer rows make a cap."""
     full_kw = row.full_kw
     spread_kw = max(powers_kw) - min(powers_kw)
+    if step_kw > COARSE_SHARE * full_kw:
+        spread_kw += step_kw
     deepest_kw = max(expected_kw) - row.power_kw
     if spread_kw <= EXACT_SHARE * full_kw and deepest_kw >= DEPTH_SHARE * full_kw:
         return EXACT_ROWS

@@ -15,6 +15,7 @@ from monitor.times import SLOT_S, duration_text
 FROZEN_ROWS = 6
 FROZEN_CHANCE = 1e-7
 """A coarse anemometer repeats itself often, so its run must be as unlikely as this."""
+COARSE_CHANCE = 0.25
 REPEAT_MEMORY_ROWS = 1000
 STILL_MS = 1.5
 """Cups stand still in a calm, and read the same for hours."""
@@ -48,6 +49,8 @@ class Sensors(msgspec.Struct):
     wind_since_s: int = 0
     wind_rows: int = 0
     power_kw: float = 0.0
+    power_step_kw: float = 1000.0
+    """The smallest change that the meter has shown."""
     changes: float = 10.0
     repeats: float = 1.0
     """How often a fresh wind reading is followed by the same one, out of `changes`."""
@@ -73,6 +76,8 @@ def check_readings(sensors: Sensors, row: Row, slot_s: int, factor: float) -> No
     elif row.power_kw == sensors.power_kw and row.z > ODD_Z and row.producing:
         # Under the curve, a constant power is a cap.
         seen[POWER_METER] = (slot_s, 1 / FROZEN_ROWS, f"stuck at {row.power_kw:g} kW")
+    if 1e-6 < abs(row.power_kw - sensors.power_kw) < sensors.power_step_kw and row.producing:
+        sensors.power_step_kw = abs(row.power_kw - sensors.power_kw)
     sensors.power_kw = row.power_kw
     if seen:
         row.mark(State.SENSOR_FAULT)
@@ -97,7 +102,8 @@ def _wind_is_frozen(sensors: Sensors, row: Row, slot_s: int, factor: float) -> b
     sensors.repeats += sensors.wind_rows == 2
     chance = min(0.9, max(1e-3, sensors.repeats / sensors.changes))
     needed = max(FROZEN_ROWS, 1 + math.log(FROZEN_CHANCE) / math.log(chance))
-    return sensors.wind_rows >= needed * factor
+    # Steady weather makes long runs far likelier than chance would, where the steps are large.
+    return sensors.wind_rows >= needed * factor * (3 if chance > COARSE_CHANCE else 1)
 
 
 def _update_faults(
