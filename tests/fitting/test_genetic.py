@@ -60,13 +60,11 @@ def test_weighted_crossover_leans_to_the_fitter_parent():
 @pytest.mark.parametrize("crossover", ["mean", "weighted"])
 def test_the_published_algorithm_fits_but_less_well(real_rows, crossover):
     speed_ms, power_kw = (values[::100] for values in real_rows)
-    published, generations = fit_logit_published(
-        speed_ms, power_kw, crossover=crossover, stop_rule="loose"
-    )
+    published, generations = fit_logit_published(speed_ms, power_kw, crossover=crossover)
     error = published.squared_error(speed_ms, power_kw)
     assert fit_logit(speed_ms, power_kw).squared_error(speed_ms, power_kw) < error
     assert error < 0.2 * power_kw.var() * power_kw.size
-    assert 1000 < generations <= 10_000
+    assert 2000 < generations <= 10_000
 
 
 def test_the_published_stop_rules(monkeypatch):
