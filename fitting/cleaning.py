@@ -69,7 +69,7 @@ def _binned(
         return np.zeros(speed_ms.size)
     bins = (speed_ms[keep] / TABLE_STEP_MS).astype(np.int64)
     counts = np.bincount(bins)
-    used = counts >= min(MIN_BIN_ROWS, counts.max())
+    used = counts >= min(MIN_BIN_ROWS, int(counts.max()))
     # Lifting each bin clear of the last lets one plain sort order them all.
     ordered = np.sort(values[keep].clip(-_LIFT_KW / 4, _LIFT_KW / 4) + _LIFT_KW * bins)
     ranks = np.cumsum(counts) - counts + (quantile * counts).astype(np.int64)

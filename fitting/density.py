@@ -1,8 +1,6 @@
 """Air density, and the wind speed that allows for it. Each function takes numbers or arrays."""
 
-from typing import TypeVar
-
-from fitting.arrays import Floats
+from fitting.arrays import Values
 
 STANDARD_DENSITY_KG_M3 = 1.225
 STANDARD_PRESSURE_HPA = 1013.25
@@ -11,8 +9,6 @@ GAS_CONSTANT_J_KG_K = 287.0
 GRAVITY_M_S2 = 9.8
 LAPSE_RATE_K_M = 0.0065
 ZERO_CELSIUS_K = 273.15
-
-Values = TypeVar("Values", float, Floats)
 
 
 def air_density_kg_m3(temp_c: Values, pressure_hpa: Values) -> Values:

@@ -7,9 +7,9 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from fitting.arrays import Floats
+from fitting.arrays import Floats, Values
 from fitting.calibration import Calibration
-from fitting.density import Values, air_density_kg_m3, normalised_wind_speed
+from fitting.density import air_density_kg_m3, normalised_wind_speed
 from fitting.logit import Logit
 
 TABLE_STEP_MS = 0.5

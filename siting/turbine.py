@@ -6,7 +6,6 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.power_curve import PowerCurve
-from fitting.weibull import Weibull
 
 SPEED_EDGES_MS = np.linspace(0.0, 50.0, 1001)
 SPEEDS_MS = (SPEED_EDGES_MS[:-1] + SPEED_EDGES_MS[1:]) / 2
@@ -27,9 +26,6 @@ class CurveTable:
 
     def power_at(self, speed_ms: Floats) -> Floats:
         return np.interp(speed_ms, self.speed_ms, self.power_kw, left=0.0, right=0.0)
-
-    def mean_power_kw(self, wind: Weibull) -> float:
-        return float(wind.shares(SPEED_EDGES_MS) @ self.power_at(SPEEDS_MS))
 
 
 @dataclass(frozen=True)

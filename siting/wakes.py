@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitting.arrays import Floats, Ints
-from fitting.density import Values
+from fitting.arrays import Floats, Ints, Values
 
 
 class Directions(NamedTuple):

@@ -207,6 +207,6 @@ def _with_effects(term: _Term, slopes: Floats) -> Input:
     if source.levels is None:
         return source
     effects = rounded([0.0] * (len(source.levels) - len(slopes)) + slopes.tolist())
-    [typical] = rounded([slopes @ term.design.mean(axis=1)])
+    [typical] = rounded([float(slopes @ term.design.mean(axis=1))])
     levels = dict(zip(source.levels, effects, strict=True))
     return Input(source.name, min(0, *effects), max(0, *effects), typical, levels)

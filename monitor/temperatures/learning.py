@@ -214,5 +214,5 @@ def _expected_c(model: ThreeStageModel, history: History) -> Floats:
 def _means(groups: Ints, values: Floats) -> tuple[Ints, Floats]:
     """The groups that hold half a day of rows or more, and the mean of each."""
     numbers, members, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-    sizeable = sizes >= min(_DAY_ROWS // 2, sizes.max(initial=0))
+    sizeable = sizes >= min(_DAY_ROWS // 2, int(sizes.max(initial=0)))
     return numbers[sizeable], (np.bincount(members, values) / sizes)[sizeable]

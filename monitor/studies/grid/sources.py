@@ -95,7 +95,7 @@ def _from_table(model: Model, columns: Columns) -> Source:
             f"{shape[3]} longitudes, {shape[0]} levels and {shape[1]} times, at least 2 × 2 wide; "
             "a curved grid, or levels whose heights vary, must come as NetCDF"
         )
-    cell = np.ravel_multi_index(index, shape)
+    cell = np.asarray(np.ravel_multi_index(index, shape), dtype=np.int64)
     columns.refuse_repeats(cell, "repeats an earlier row's time, level and place")
 
     cubes: dict[str, Floats] = {}

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from fitting.arrays import Floats
+from fitting.arrays import Floats, Values
 from fitting.weibull import HOURS_PER_YEAR
 from monitor.errors import InputError
 from monitor.studies.layout import inputs
@@ -129,10 +129,10 @@ def _account(
         )
 
 
-def _annual_mwh(power_kw: Floats) -> Floats:
+def _annual_mwh(power_kw: Values) -> Values:
     return power_kw * HOURS_PER_YEAR / 1000
 
 
-def _loss_pct(power_kw: Floats, unwaked_kw: Floats) -> Floats:
+def _loss_pct(power_kw: Floats, unwaked_kw: Floats | float) -> Floats:
     """NaN for a direction from which the wind never blows."""
     return 100 * (1 - power_kw / np.where(unwaked_kw > 0, unwaked_kw, np.nan))
