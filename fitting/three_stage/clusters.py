@@ -64,8 +64,9 @@ def _routing(points: Floats, labels: Ints) -> list[Plane]:
     sizeable = np.bincount(labels)[labels] >= 2 * (points.shape[1] + 1)
     if len(np.unique(labels[sizeable])) < 2:
         return []
-    logit = LogisticRegression(C=_ROUTING_SHARPNESS / len(labels))
-    logit.fit(points[sizeable], labels[sizeable])
+    # A weight on each row does what `C` does, which newer scikit-learn deprecates.
+    weights = np.full(sizeable.sum(), _ROUTING_SHARPNESS / len(labels))
+    logit = LogisticRegression().fit(points[sizeable], labels[sizeable], weights)
     planes = [rounded(row) for row in np.column_stack([logit.intercept_, logit.coef_])]
     # With two classes there is one plane, the second's against the first.
     return planes if len(planes) > 1 else [(0.0,) * len(planes[0]), *planes]

@@ -151,7 +151,7 @@ def open_store(folder: Path, *, create: bool = True) -> Iterator[Store]:
     elif not path.is_file():
         raise InputError(f"{folder}: holds no {DATABASE_NAME}; give a folder that replay wrote")
     try:
-        with _locked(folder), closing(sqlite3.connect(path, 30, isolation_level=None)) as db:
+        with _locked(folder), closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as db:
             _prepare(db, path)
             yield Store(folder, db)
     except sqlite3.DatabaseError as error:
@@ -163,7 +163,7 @@ def open_store(folder: Path, *, create: bool = True) -> Iterator[Store]:
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """SQLite's lock on an empty file: it works on every system, and dies with its process."""
-    with closing(sqlite3.connect(folder / LOCK_NAME, 0, isolation_level=None)) as lock:
+    with closing(sqlite3.connect(folder / LOCK_NAME, timeout=0, isolation_level=None)) as lock:
         try:
             lock.execute("PRAGMA journal_mode = MEMORY")
             lock.execute("BEGIN EXCLUSIVE")

@@ -62,7 +62,7 @@ def read_history(
     frame: pl.DataFrame, alerts: Sequence[Alert], settings: DetectionSettings
 ) -> History:
     """`frame` holds one turbine's records in time order, and `alerts` are those that cover it."""
-    time_s = frame["time"].to_physical().to_numpy() // 1_000_000
+    time_s = frame["time"].to_numpy().view(np.int64) // 1_000_000
     speed_ms = _possible(frame["wind_speed_ms"], POSSIBLE_WIND_MS)
     power_kw = _possible(frame["power_kw"], POSSIBLE_POWER_KW)
     direction_deg = frame["wind_direction_deg"].to_numpy() % 360
