@@ -151,7 +151,10 @@ def open_store(folder: Path, *, create: bool = True) -> Iterator[Store]:
     elif not path.is_file():
         raise InputError(f"{folder}: holds no {DATABASE_NAME}; give a folder that replay wrote")
     try:
-        with _locked(folder), closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as db:
+        with (
+            _locked(folder),
+            closing(sqlite3.connect(path, timeout=30, isolation_level=None)) as db,
+        ):
             _prepare(db, path)
             yield Store(folder, db)
     except sqlite3.DatabaseError as error:
