@@ -5,7 +5,7 @@
     python -m benchmarks.overheating cost EDP_FOLDER         # half a minute
     python -m benchmarks.overheating seasons LA_HAUTE_BORNE.csv   # four minutes
 
-docs/temperatures.md says where to get the data.
+docs/figures.md says where to get the data.
 """
 
 import copy

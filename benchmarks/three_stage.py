@@ -2,7 +2,7 @@
 
     python -m benchmarks.three_stage EDP_FOLDER CEC_MODULES.csv.gz
 
-Takes about two minutes. docs/temperatures.md says where to get the data.
+Takes about two minutes. docs/figures.md says where to get the data.
 """
 
 import sys
