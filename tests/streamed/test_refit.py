@@ -1,6 +1,8 @@
 """The refit job, from empty servers."""
 
+from contextlib import suppress
 from datetime import timedelta
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -79,6 +81,33 @@ def test_the_service_finds_a_new_site_between_passes(stack):
 
     until(lambda: stack.query("SELECT a FROM reference WHERE site = 'new'"))
     assert service.terminate() == 0
+
+
+def proc_text(pid, name):
+    """Empty once the process has ended."""
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/{name}").read_text()
+    return ""
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux's /proc")
+def test_a_killed_job_leaves_no_process_behind(stack):
+    stack.start("worker")
+    with open_feed(stack.config.kafka) as feed:
+        feed.send(fleet(["new"], 4 * 144 * 21))
+    stack.wait_until_consumed()
+    job = stack.start("refit")
+
+    def fitters():
+        pids = [path.name for path in Path("/proc").glob("[0-9]*")]
+        children = [pid for pid in pids if f"PPid:\t{job.child.pid}\n" in proc_text(pid, "status")]
+        # Until it has loaded NumPy, a child that loses its parent fails by itself.
+        return [pid for pid in children if "numpy" in proc_text(pid, "maps")]
+
+    (fitter,) = until(fitters, interval_s=0.01)
+    job.kill()
+
+    until(lambda: not proc_text(fitter, "maps"), 30)
 
 
 def test_every_version_is_kept_and_the_last_is_current(stack):
