@@ -57,7 +57,8 @@ def _refuse_overwriting(outputs: list[Path | None], inputs: list[Path | None]) -
 
 
 def _write_records(reading: "Reading", path: Path) -> None:
-    from monitor.reading.export import replacing, write_csv
+    from monitor.reading.export import write_csv
+    from monitor.whole_files import replacing
 
     with replacing(path) as file:
         for number, chunk in enumerate(reading.chunks()):

@@ -13,7 +13,6 @@ from monitor.cli.common import console
 from monitor.config import Config
 from monitor.errors import InputError
 from monitor.reading.messages import listed, printable
-from monitor.references.files import write_curves
 from monitor.references.reference import Reference
 from monitor.references.refit import Outcome
 from monitor.times import SLOT_S, to_datetime
@@ -42,6 +41,7 @@ def open_shelf(folder: Path | None, config: Config) -> Iterator[Shelf]:
             lambda _: datetime.now(UTC).replace(microsecond=0),
         )
         return
+    from monitor.embedded.exports import write_curves_file
     from monitor.embedded.store import open_store
 
     with open_store(folder, create=False) as store:
@@ -49,7 +49,7 @@ def open_shelf(folder: Path | None, config: Config) -> Iterator[Shelf]:
         def add(reference: Reference) -> None:
             with store.transaction():
                 store.add_reference(reference)
-            write_curves(folder / "curves.json", store.current_references())
+            write_curves_file(store)
 
         yield Shelf(
             store.current_references,

@@ -14,12 +14,12 @@ from monitor.embedded.evidence import evidence
 from monitor.embedded.intake import Intake
 from monitor.embedded.records import Turbine
 from monitor.embedded.store import Store
-from monitor.reading.export import replacing
 from monitor.reading.summary import FileSummary
 from monitor.references.reference import Reference
 from monitor.tickets.book import read_tickets
 from monitor.tickets.ticket import Ticket
 from monitor.times import DAY_S, SLOT_S, to_seconds
+from monitor.whole_files import replacing
 
 REPORT_NAME = "report.html"
 CREDIT_PROPERTY = "credit"

@@ -1,15 +1,13 @@
 """CSV that is safe to open in a spreadsheet."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 import polars as pl
 import polars.selectors as cs
 
-from monitor.errors import InputError
+from monitor.whole_files import replacing
 
 # What a spreadsheet would run. Quotes already in front are matched too, so that it can be undone.
 _FORMULA = r"'*[=+\-@\t\r]"
@@ -41,23 +39,3 @@ def restored(text: pl.Expr) -> pl.Expr:
 def _defused(text: pl.Expr) -> pl.Expr:
     # Polars would write empty text as "".
     return text.str.replace(f"^({_FORMULA})", "'${1}").replace("", None)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file that takes the place of `path` only once it is complete."""
-    if path.exists() and not path.is_file():
-        with path.open("wb") as device:
-            yield device
-        return
-    target = path.resolve()
-    partial = target.with_name(f".{target.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()

@@ -7,6 +7,7 @@ import msgspec
 
 from monitor.errors import InputError, require_format
 from monitor.references.reference import Reference
+from monitor.whole_files import replacing
 
 CURVES_FORMAT = 1
 
@@ -47,9 +48,8 @@ def write_curves(path: Path | str, references: Iterable[Reference]) -> None:
     lines = b",\n".join(map(msgspec.json.encode, references))
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_bytes(b'{"format": %d, "turbines": [\n%b\n]}\n' % (CURVES_FORMAT, lines))
-    draft.replace(path)
+    with replacing(path) as file:
+        file.write(b'{"format": %d, "turbines": [\n%b\n]}\n' % (CURVES_FORMAT, lines))
 
 
 def encode_reference(reference: Reference) -> bytes:

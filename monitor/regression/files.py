@@ -6,8 +6,8 @@ import msgspec
 
 from fitting.three_stage.model import ThreeStageModel
 from monitor.errors import InputError, require_format
-from monitor.reading.export import replacing
 from monitor.reading.messages import printable
+from monitor.whole_files import replacing
 
 FORMAT = 1
 

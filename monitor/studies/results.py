@@ -12,7 +12,8 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from monitor.errors import InputError
-from monitor.reading.export import replacing, write_csv
+from monitor.reading.export import write_csv
+from monitor.whole_files import replacing
 
 FORMAT = 1
 DECIMALS = 6

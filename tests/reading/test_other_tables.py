@@ -5,10 +5,11 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.reading.assets import read_assets
-from monitor.reading.export import replacing, write_csv
+from monitor.reading.export import write_csv
 from monitor.reading.settings import InputSettings
 from monitor.reading.table import read_table
 from monitor.records import Asset
+from monitor.whole_files import replacing
 from tests.reading.tables import START, settings_of, write
 
 
