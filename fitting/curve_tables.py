@@ -43,12 +43,14 @@ def build_curve(
     misses_kw = power_kw - logit.power_kw(speed_ms)
     curve_kw = logit_kw + _smooth(speed_ms, misses_kw, prior_kw, prior_rows)
     top_kw = float(np.partition(power_kw, -RANGE_ROWS)[-RANGE_ROWS])
+    last_kw, rise_kw = _last_stretch(curve_kw, wind_max_ms)
+    has_plateau = rise_kw < PLATEAU_RISE_SHARE * last_kw
     if rated_kw is None:
         rated_kw = earlier.rated_kw if earlier else None
-        if _reaches_plateau(curve_kw, wind_max_ms):
+        if has_plateau:
             rated_kw = max(top_kw, rated_kw or 0.0)
-    if wind_max_ms < USUAL_KNEE_MS and not _reaches_plateau(curve_kw, wind_max_ms):
-        curve_kw = _continued(curve_kw, wind_max_ms)
+    if wind_max_ms < USUAL_KNEE_MS and not has_plateau:
+        curve_kw = _continued(curve_kw, wind_max_ms, last_kw, rise_kw)
     if rated_kw:
         # The logit keeps climbing past the strongest wind seen; the turbine does not.
         curve_kw = np.minimum(curve_kw, max(rated_kw, top_kw))
@@ -91,18 +93,17 @@ def _smooth(speed_ms: Floats, values: Floats, prior: Floats, prior_rows: Floats)
     return np.linalg.solve(normal + SMOOTHING_ROWS * steps.T @ steps, moments).astype(np.float64)
 
 
-def _reaches_plateau(curve_kw: Floats, wind_max_ms: float) -> bool:
+def _last_stretch(curve_kw: Floats, wind_max_ms: float) -> tuple[float, float]:
+    """The power in the strongest wind seen, and its rise over the last `PLATEAU_WIDTH_MS`."""
     speeds_ms = (wind_max_ms - PLATEAU_WIDTH_MS, wind_max_ms)
     before_kw, last_kw = np.interp(speeds_ms, TABLE_SPEEDS_MS, curve_kw)
-    return bool(last_kw - before_kw < PLATEAU_RISE_SHARE * last_kw)
+    return float(last_kw), float(last_kw - before_kw)
 
 
-def _continued(curve_kw: Floats, wind_max_ms: float) -> Floats:
+def _continued(curve_kw: Floats, wind_max_ms: float, last_kw: float, rise_kw: float) -> Floats:
     """Carry the slope on to the usual knee. A logit that has seen light wind levels off early."""
-    speeds_ms = (wind_max_ms - PLATEAU_WIDTH_MS, wind_max_ms)
-    before_kw, last_kw = np.interp(speeds_ms, TABLE_SPEEDS_MS, curve_kw)
     beyond_ms = TABLE_SPEEDS_MS.clip(max=USUAL_KNEE_MS) - wind_max_ms
-    line_kw = last_kw + beyond_ms * (last_kw - before_kw) / PLATEAU_WIDTH_MS
+    line_kw = last_kw + beyond_ms * rise_kw / PLATEAU_WIDTH_MS
     return np.where(beyond_ms > 0, line_kw, curve_kw)
 
 

@@ -8,7 +8,6 @@ import msgspec
 from dashboards.report import content
 from dashboards.report.digest import COLUMNS, digest
 from dashboards.report.render import render
-from fitting.power_curve import PowerCurve
 from monitor.alerts import Alert
 from monitor.embedded.evidence import evidence
 from monitor.embedded.intake import Intake
@@ -114,9 +113,7 @@ def _turbine(
     baseline = reference.baseline
     return msgspec.structs.replace(
         shown,
-        curve=PowerCurve(
-            **{name: getattr(reference, name) for name in PowerCurve.__struct_fields__}
-        ),
+        curve=reference.bare_curve(),
         curve_version=reference.version,
         curve_from_s=to_seconds(reference.valid_from) if reference.valid_from else None,
         drift=baseline.drift if baseline else None,

@@ -47,7 +47,7 @@ def close_slot(run: Run, slot_s: int, known_s: int) -> None:
     rows = _diagnose(run, slot_s, findings)
     for name, watch in list(state.watches.items()):
         row = rows.get(name)
-        if watch.gap or row is None or (not row.producing and row.state is State.NO_DATA):
+        if watch.gap or row is None or row.state is State.NO_DATA:
             _follow_silence(run, name, row, slot_s, factor)
         found = turbine.findings(watch, run.references.get(name), slot_s)
         if row is None and slot_s - state.attendance[name].heard_s >= GONE_S:

@@ -98,7 +98,7 @@ def diagnose_among(
             _borrow_wind(watch, row, neighbours)
         if watch.ice or (row.temp_c is not None and row.temp_c <= icing.FROST_C):
             watch.ice = icing.follow(watch.ice, row, slot_s, factor, watch.is_stopped)
-    if watch.stop or (not row.producing and row.state is State.STOPPED):
+    if watch.stop or row.state is State.STOPPED:
         watch.stop = stops.follow(watch.stop, row, slot_s, factor, watch.lead_in_kwh)
     short = row.z < LEAD_IN_Z and row.state is State.NORMAL
     watch.lead_in_kwh = row.shortfall_kwh if short else 0.0

@@ -24,11 +24,10 @@ def annual_kwh(curve: PowerCurve, wind: Weibull, top_ms: float = TOP_SPEED_MS) -
     return float(HOURS_PER_YEAR * wind.shares(_EDGES_MS) @ power_kw)
 
 
-def new_baseline(curve: PowerCurve, neighbour_drifts: list[float], now: datetime) -> Baseline:
-    kept = {name: getattr(curve, name) for name in PowerCurve.__struct_fields__}
+def new_baseline(reference: Reference, neighbour_drifts: list[float], now: datetime) -> Baseline:
     return Baseline(
         made=now,
-        curve=replace(PowerCurve(**kept), scatter_kw=(), calibration=None),
+        curve=replace(reference.bare_curve(), scatter_kw=(), calibration=None),
         site_drift=round(median(neighbour_drifts or [0.0]), 4),
         steady_until=now,
     )

@@ -63,3 +63,7 @@ class Reference(PowerCurve, frozen=True, kw_only=True):
     """Usual wind over the neighbours' by sector; the last entry is for an unknown direction."""
     baseline: Baseline | None = None
     temperatures: TemperatureModels | None = None
+
+    def bare_curve(self) -> PowerCurve:
+        """The power curve alone, to store or show without the models around it."""
+        return PowerCurve(**{name: getattr(self, name) for name in PowerCurve.__struct_fields__})

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
 from fitting.arrays import Floats, Ints, Mask
+from fitting.cleaning import MAD_TO_SIGMA
 from fitting.three_stage.model import ThreeStageModel
 from fitting.three_stage.prediction import Predictor
 from fitting.three_stage.training import Options, fit_three_stage
@@ -181,7 +182,7 @@ def _fit(job: _Job, target_c: Floats, rows: Mask) -> ChannelModel | None:
     residual_c = target_c - _expected_c(fit.model, history)
     _, daily_c = _means(history.times_s[rows] // DAY_S, residual_c[rows])
     # The median, so that a few days of an unnoticed fault don't widen the limit.
-    daily_sigma_c = 1.4826 * float(np.median(np.abs(daily_c - np.median(daily_c))))
+    daily_sigma_c = MAD_TO_SIGMA * float(np.median(np.abs(daily_c - np.median(daily_c))))
     noise_c = max(_LIMIT_SIGMAS * daily_sigma_c, _LIMIT_MADS * fit.mad)
     steps_c = np.nan_to_num(history.steps_c(job.name)[rows])
     ambient_range_c = None
