@@ -91,10 +91,11 @@ def test_a_candidate_that_fails_on_unseen_rows_is_refused():
 
 
 def test_a_slow_decline_is_reported_with_its_annual_cost():
+    config = Config(references=ReferenceSettings(window_days=28))
     months = (pl.col("time") - at(days=35)).dt.total_days() / 30
-    farm = make_farm(180, PAIR)
-    site = Monitored(config=MONTHLY).feed(
-        change(farm, "A", at(days=35), at(days=180), power_kw=lose(0.02 * months))
+    farm = make_farm(240, PAIR)
+    site = Monitored(config=config).feed(
+        change(farm, "A", at(days=35), at(days=240), power_kw=lose(0.012 * months))
     )
     (alert,) = site.alerts
     assert (alert.turbine, alert.kind, alert.component) == ("A", "underperforming", "slow decline")
