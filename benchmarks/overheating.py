@@ -3,7 +3,7 @@
     python -m benchmarks.overheating logbook EDP_FOLDER      # a minute
     python -m benchmarks.overheating drift EDP_FOLDER        # two minutes
     python -m benchmarks.overheating cost EDP_FOLDER         # half a minute
-    python -m benchmarks.overheating seasons LA_HAUTE_BORNE.csv   # four minutes
+    python -m benchmarks.overheating seasons LA_HAUTE_BORNE.csv   # seven minutes
 
 docs/figures.md says where to get the data.
 """
@@ -125,7 +125,7 @@ def seasons(scada):
     alerts, years = [], 0
     for seed, frame in enumerate(farm.sort("turbine", "time").partition_by("turbine")):
         # Each turbine starts in another season, since a first model knows only its own.
-        frame = with_temperatures(frame, seed=seed).slice(seed * 91 * 144, 204 * 144)
+        frame = with_temperatures(frame, seed=seed).slice(seed * 91 * 144, 400 * 144)
         monitored = Monitored().follow(frame)
         years += (frame["time"].max() - frame["time"].min() - 21 * DAY) / (365.25 * DAY)
         alerts += monitored.alerts
