@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/turbine-monitor demo --out demo-output
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""In CI a skipped test is a failed one, so that a missing server cannot pass for a green run."""
+"""Rules for the whole run."""
 
 import os
 
@@ -8,6 +8,7 @@ pytest_plugins = ["tests.support.servers"]
 
 
 def _refuse_skip(report):
+    """In CI a skip is a failure, so that a missing server cannot pass for a green run."""
     if report.skipped and os.environ.get("CI") == "true":
         report.outcome = "failed"
         report.longrepr = f"skipped with CI=true: {report.longrepr}"
@@ -22,6 +23,14 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _refuse_skip((yield))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a file in one process, and all `services` tests too, so that each server starts once."""
+    for item in items:
+        group = "services" if item.get_closest_marker("services") else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(autouse=True)
