@@ -26,7 +26,6 @@ from tests.support.farm import (
 
 PAIR = ("A", "B")
 TRUE_KW = true_power_kw(9.0)
-MONTHLY = Config(references=ReferenceSettings(window_days=21))
 
 
 def versions_of(site, turbine):
@@ -67,8 +66,9 @@ def test_cutting_the_input_changes_no_reference_or_alert():
 
 
 def test_a_fault_is_not_learned_until_it_has_become_the_normal():
+    config = Config(references=ReferenceSettings(window_days=21))
     farm = change(make_farm(118, PAIR), "A", at(days=35), at(days=118), power_kw=lose(0.12))
-    site = Monitored(config=MONTHLY).feed(before(farm, 92))
+    site = Monitored(config=config).feed(before(farm, 92))
     (alert,) = site.alerts
     assert alert.cleared is None
     assert site.run.references["A"].at(9.0)[0] == pytest.approx(TRUE_KW, rel=0.02)
